@@ -1,0 +1,1 @@
+"""Commands, the Python API and launch helpers."""

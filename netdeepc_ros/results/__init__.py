@@ -1,0 +1,1 @@
+"""Run folders, the result object and the report."""

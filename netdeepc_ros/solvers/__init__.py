@@ -1,0 +1,1 @@
+"""Distributed solvers, written as coroutines that exchange arrays with neighbours."""
