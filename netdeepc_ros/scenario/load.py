@@ -128,6 +128,7 @@ def _control(field: Field, agents: Mapping[str, AgentSpec]) -> Control:
         delay=field["delay"].integer(0, most=1),
         offset_free=offset_free,
         targets="computed" if offset_free else targets,
+        has_setpoints=any(schedules),
     )
 
 

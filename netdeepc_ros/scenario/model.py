@@ -72,8 +72,9 @@ class AgentSpec:
 class Control:
     """The ``control`` section.
 
-    ``targets`` is derived: ``origin`` with no set-point, ``given`` when every agent states a
-    whole equilibrium, else ``computed`` (the agents work the equilibrium out together).
+    The last two are derived. ``targets`` is ``origin`` with no set-point, ``given`` when every
+    agent states a whole equilibrium, else ``computed``: the agents work the equilibrium out
+    together. ``has_setpoints`` says whether any agent has one, which frees those that have none.
     """
 
     horizon: int
@@ -85,6 +86,7 @@ class Control:
     delay: int
     offset_free: bool
     targets: str
+    has_setpoints: bool
 
 
 @dataclass(frozen=True)

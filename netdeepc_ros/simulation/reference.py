@@ -1,0 +1,73 @@
+"""The yardstick: a central controller that is given the true model. No agent uses it."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..core.arrays import Array
+from ..scenario.model import Scenario
+from .dynamics import LinearModel, initial_state, linear_model, plant_of
+
+
+class TrueOptimum:
+    """Unbounded predictive control to the origin, by one sparse solve of the KKT system."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._model = model = linear_model(scenario)
+        self._start = initial_state(plant_of(scenario))
+        T, agents = scenario.control.horizon, scenario.agents.values()
+        self._n, self._m = n, m = model.B.shape
+        self._T = T
+        Q = model.C.T @ sparse.block_diag([spec.Q for spec in agents]) @ model.C
+        R = sparse.block_diag([spec.R for spec in agents])
+        equality = scenario.control.terminal == "equality"
+        weighted = sparse.diags(np.append(np.ones(T - 1), 0.0 if equality else 1.0))
+        stages = sparse.identity(T)
+        hessian = sparse.block_diag([sparse.kron(stages, R), sparse.kron(weighted, Q)])
+        chain = sparse.identity(T * n) - sparse.kron(sparse.eye(T, k=-1), model.A)
+        rows = sparse.hstack([-sparse.kron(stages, model.B), chain])
+        if equality:
+            rows = sparse.vstack([rows, sparse.eye(n, T * (m + n), T * (m + n) - n)])
+        self._kkt = sparse.bmat([[hessian, rows.T], [rows, None]], format="csc")
+        self._factors = splu(self._kkt)
+
+    def inputs(self, state: Array) -> Array:
+        """The optimal u(0..T-1) from a true state, a row a step."""
+        n, m, T = self._n, self._m, self._T
+        rhs = np.zeros(self._kkt.shape[0])
+        rhs[T * (m + n) :][:n] = self._model.A @ state
+        solution = self._factors.solve(rhs)
+        solution += self._factors.solve(rhs - self._kkt @ solution)
+        return solution[: T * m].reshape(T, m)
+
+    def closed_loop(self, steps: int) -> tuple[Array, Array]:
+        """The true states and inputs of a noise-free run from ``plant.x0``."""
+        states, inputs = [self._start], []
+        for _ in range(steps):
+            inputs.append(self.inputs(states[-1])[0])
+            states.append(self._model.A @ states[-1] + self._model.B @ inputs[-1])
+        return np.array(states[:-1]), np.array(inputs)
+
+
+def distance_from_optimum(scenario: Scenario, states: Array, inputs: Array) -> float | None:
+    """The largest error of an applied input, relative to the largest true-model input.
+
+    None when the scenario asks for more than ``TrueOptimum`` solves.
+    """
+    plant, control = scenario.plant, scenario.control
+    if plant is None or plant.tanks or plant.C or plant.offset or control.targets != "origin":
+        return None
+    known = np.isfinite(states).all(axis=1) & np.isfinite(inputs).all(axis=1)
+    known[: control.delay + control.window - 1] = False
+    if not known.any() or not inputs.size or not _affordable(linear_model(scenario), scenario):
+        return None
+    try:
+        optimum = TrueOptimum(scenario)
+    except RuntimeError:  # singular: part of the plant needs no steering and cannot be steered
+        return None
+    best = np.array([optimum.inputs(state)[0] for state in states[known][:1000]])
+    return float(np.abs(inputs[known][:1000] - best).max() / (np.abs(best).max() or 1.0))
+
+
+def _affordable(model: LinearModel, scenario: Scenario) -> bool:
+    return bool(model.A.nnz * scenario.control.horizon <= 30_000)
