@@ -14,8 +14,11 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """Return a file's text with ``\\n`` line ends."""
+def read_text(path: Path, max_bytes: int, code_page: str = "utf-8") -> str:
+    """Return a file's text with ``\\n`` line ends.
+
+    A file that is not Unicode is read in ``code_page``; a byte unknown there becomes U+FFFD.
+    """
     try:
         with path.open("rb") as file:
             too_large = path.stat().st_size > max_bytes
@@ -25,7 +28,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     if too_large or len(raw) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes >> 20} MiB; shorten it")
     try:
-        text = _decode(raw)
+        text = _decode(raw, code_page).rstrip("\0\x1a")  # a power cut pads a file with zeros
     except UnicodeError:
         text = "\0"
     if "\0" in text:
@@ -33,17 +36,15 @@ def read_text(path: Path, max_bytes: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(raw: bytes) -> str:
+def _decode(raw: bytes, code_page: str) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
-            return raw.decode(encoding)
+            return raw.decode(encoding, errors="replace")
     head = raw[:400]
-    if head.count(0) > len(head) // 4:  # UTF-16 with no mark: every other byte is zero
-        little_endian = head[1::2].count(0) > head[::2].count(0)
-        return raw.decode("utf-16-le" if little_endian else "utf-16-be")
+    odd, even = head[1::2].count(0), head[::2].count(0)
+    if abs(odd - even) > len(head) // 4:  # UTF-16 with no mark: every other byte is zero
+        return raw.decode("utf-16-le" if odd > even else "utf-16-be")
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
-        # Digits are the same in every legacy code page, so a wrong guess can only garble a
-        # label, and a label that matters is then reported as not found.
-        return raw.decode("cp1252", errors="replace")
+        return raw.decode(code_page, errors="replace")

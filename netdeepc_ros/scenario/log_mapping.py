@@ -5,15 +5,116 @@ from dataclasses import dataclass
 
 from .fields import Field
 
+TIME_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+DELIMITERS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
+_KEYS = (
+    *("columns", "time", "time_unit", "date_order", "delimiter", "decimal", "encoding"),
+    *("clock", "hold_inputs", "input_shift"),
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """One signal's place: a column (a name, or a position from 1) or a field of a topic.
+
+    ``signal = scale * logged value + offset``. ``file`` is a pattern for the files that hold it.
+    """
+
+    column: str | int | None = None
+    topic: str = ""
+    joint: str = ""
+    field: str = ""
+    index: int | None = None
+    file: str = ""
+    scale: float = 1.0
+    offset: float = 0.0
+
 
 @dataclass(frozen=True)
 class LogMapping:
-    """``columns`` maps ``<agent>.<signal>`` to a column name."""
+    """The ``data`` section. ``columns`` and ``input_shift`` are keyed by ``<agent>.<signal>``.
 
-    columns: Mapping[str, str]
+    An option that is None or empty is detected from the file. With ``timed`` false, every row is
+    one sample whatever the file's time column says.
+    """
+
+    columns: Mapping[str, Source]
+    timed: bool
+    time: str | int | None
+    time_unit: str
+    date_order: str
+    delimiter: str
+    decimal: str
+    encoding: str
+    clock: str
+    hold_inputs: bool
+    input_shift: Mapping[str, int]
 
 
 def read_log_mapping(field: Field, signals: Sequence[str]) -> LogMapping:
-    field.only(["columns"])
-    columns = field["columns"].only(signals, "signal")
-    return LogMapping({signal: column.text() for signal, column in columns.items()})
+    field.only(_KEYS)
+    known = dict.fromkeys(signals)
+
+    def option(key: str, choices: Sequence[str]) -> str:
+        return field[key].choice(choices) if field[key].given else ""
+
+    def by_signal(key: str) -> list[tuple[str, Field]]:
+        return field[key].only(known, "signal").items()
+
+    timed = field["time"].value is not False
+    return LogMapping(
+        columns={signal: _source(entry) for signal, entry in by_signal("columns")},
+        timed=timed,
+        time=_column(field["time"]) if timed and field["time"].given else None,
+        time_unit=option("time_unit", list(TIME_UNITS)),
+        date_order=option("date_order", ("dmy", "mdy")),
+        delimiter=DELIMITERS.get(option("delimiter", list(DELIMITERS)), ""),
+        decimal=option("decimal", ("point", "comma")),
+        encoding=_encoding(field["encoding"]),
+        clock=option("clock", ("header", "received")),
+        hold_inputs=field["hold_inputs"].flag(),
+        input_shift={s: f.integer(least=-100, most=100) for s, f in by_signal("input_shift")},
+    )
+
+
+def _column(field: Field) -> str | int:
+    if isinstance(field.value, str) and field.value.strip():
+        return field.text()
+    if isinstance(field.value, bool) or not isinstance(field.value, int) or field.value < 1:
+        raise field.expected("a column's name, or its position counted from 1")
+    return field.value
+
+
+def _source(field: Field) -> Source:
+    if not field.is_mapping:
+        return Source(column=_column(field))
+    if field["column"].given == field["topic"].given:
+        field.only(["column", "topic", "joint", "field", "index", "file", "scale", "offset"])
+        raise field.error("give either a column or a topic")
+    place = ["column"] if field["column"].given else ["topic", "joint", "field"]
+    field.only([*place, "index", "file", "scale", "offset"])
+    column = _column(field["column"]) if field["column"].given else None
+    if field["index"].given and (field["joint"].given or isinstance(column, int)):
+        raise field["index"].error("a joint or a position already picks one value; remove index")
+    scale = field["scale"].number(1.0)
+    if scale == 0:
+        raise field["scale"].expected("a number other than zero")
+    return Source(
+        column=column,
+        topic=field["topic"].text(""),
+        joint=field["joint"].text(""),
+        field=field["field"].text("position" if field["joint"].given else ""),
+        index=field["index"].integer() if field["index"].given else None,
+        file=field["file"].text(""),
+        scale=scale,
+        offset=field["offset"].number(0.0),
+    )
+
+
+def _encoding(field: Field) -> str:
+    name = field.text("cp1252")
+    try:
+        b"0".decode(name, "replace")
+    except (LookupError, ValueError):
+        raise field.expected("a code page, such as cp1251, gbk or shift_jis") from None
+    return name

@@ -1,0 +1,141 @@
+"""How a text table is laid out: its delimiter, its header, and the line where its rows begin."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from ...core.errors import InputError
+from ...scenario.log_mapping import DELIMITERS
+from .cells import is_number
+from .dates import is_date
+
+SAMPLE_LINES = 500
+_TOKEN = re.compile(r'"([^"]*)"|(\S+(?: \d\d:\d\d\S*)?(?: +[(\[][^()\[\]]*[)\]])?)')
+_REMARK = re.compile(r"\s*(#(?![A-Z/0]+[!?]?[,;\t])|%|//|```)")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """``start`` counts the lines above the first row. A whole row has at least ``width`` cells."""
+
+    delimiter: str
+    names: list[str]
+    start: int
+    width: int
+    sample: list[list[str]]
+
+
+def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    """The cells of each line. Split on spaces, a date keeps its time and a name its unit."""
+    for line in lines:
+        if delimiter == " ":
+            plain = not any(mark in line for mark in '":([')
+            yield line.split() if plain else [a or b for a, b in _TOKEN.findall(line)]
+        elif '"' in line:
+            yield next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        else:
+            yield line.split(delimiter)
+
+
+def is_remark(line: str) -> bool:
+    return bool(_REMARK.match(line))
+
+
+def find_layout(file: str, lines: Sequence[str], delimiter: str) -> Layout:
+    """Judge a file by its first lines. The delimiter is the one that yields the most numbers."""
+    body = ["" if is_remark(line) else line for line in lines]
+    if not delimiter:
+        probe = [line[:2000] for line in body if line.strip()][-20:]
+        delimiter = max(DELIMITERS.values(), key=lambda mark: _score(probe, mark))
+    rows = [[cell.strip() for cell in row] for row in split(body, delimiter)]
+    values = [[_is_value(cell) for cell in row] for row in rows]
+    widths = Counter(len(row) for row, found in zip(rows, values) if any(found))
+    if sum(widths.values()) < 2:
+        raise InputError(
+            f"{file}: too little data: fewer than two rows of numbers in its first {SAMPLE_LINES} "
+            "lines; give a table with one row a sample, or set data.delimiter"
+        )
+    width = max(widths, key=lambda n: (widths[n], n))
+    whole = [i for i, found in enumerate(values) if len(found) >= width and any(found)]
+    numeric = [
+        column
+        for column in range(width)
+        if 2 * sum(values[i][column] for i in whole) > sum(bool(rows[i][column]) for i in whole)
+    ]
+
+    def words_in(i: int) -> int:
+        return sum(bool(rows[i][c]) and not values[i][c] for c in numeric)
+
+    start = next((i for i in whole if words_in(i) < sum(values[i])), whole[0])
+    used = max(min(_filled(rows[i]), width) for i in whole if i >= start)
+    names = _header(file, lines[:start], delimiter, used)
+    labels = [cell for cell in rows[start] if cell]
+    counted = len(labels) > 2 and labels == [str(i) for i in range(len(labels))]
+    if not names and (words_in(start) or counted):  # as in "time,1,2" or "0,1,2"
+        names, start = rows[start], start + 1
+    names += [""] * (used - len(names))
+    return Layout(delimiter, names, start, used, [rows[i] for i in whole if i >= start])
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def _score(lines: Sequence[str], delimiter: str) -> float:
+    rows = [[cell.strip() for cell in row] for row in split(lines, delimiter)]
+    filled = [[cell for cell in row if cell] for row in rows if len(row) > 1]
+    return sum(sum(map(_is_value, row)) / len(row) for row in filled if row)
+
+
+def _filled(row: Sequence[str]) -> int:
+    """The number of cells up to the last that is not empty."""
+    return next((i for i in range(len(row), 0, -1) if row[i - 1]), 0)
+
+
+def _header(file: str, lines: Sequence[str], delimiter: str, width: int) -> list[str]:
+    """The names, from the last rows above the numbers: groups, names and units may be three."""
+    texts = [re.sub(r"^\s*(#|%|//)+ ?", "", line) for line in lines]
+    texts = [text for text in texts if text.strip(delimiter + ' \t"`')][-3:]
+    rows = [[cell.strip() for cell in row] for row in split(texts, delimiter)]
+    if delimiter == " ":  # names may hold single spaces where wider gaps part them
+        wide = [re.split(r"\s{2,}|\t", text.strip()) for text in texts]
+        rows = [row if len(row) == width else other for row, other in zip(rows, wide)]
+        rows = [row for row in rows if len(row) == width]
+    fitting = [row for row in rows if len(row) >= width and sum(map(bool, row)) >= min(2, width)]
+    if not fitting:
+        if rows and 1 < _filled(rows[-1]) < width <= 2 * len(rows[-1]):
+            raise InputError(
+                f"{file}: the header has {_filled(rows[-1])} names, but the rows have {width} "
+                "cells; name every column, and with decimal commas part the cells by semicolons"
+            )
+        return []
+    best = max(fitting, key=_as_names)
+    at = fitting.index(best)
+    names, units = best, fitting[at + 1 :]
+    if units and sum(map(_is_unit, units[0])) < len(units[0]) / 2:  # the best row names groups
+        at, names, units = at + 1, units[0], units[1:]
+    if at and len(set(names) - {""}) < sum(map(bool, names)):
+        names = _grouped(fitting[at - 1], names)
+    marks = [unit.strip("()[]") for unit in (units[-1] if units else [])] + [""] * len(names)
+    return [f"{name} ({unit})" if unit else name for name, unit in zip(names, marks)]
+
+
+def _as_names(row: Sequence[str]) -> tuple[int, int]:
+    """How much a row looks like the names: many different cells, none in brackets, and long."""
+    names = {cell for cell in row if cell and cell[0] not in "(["}
+    return len(names), len("".join(names))
+
+
+def _is_unit(cell: str) -> bool:
+    return cell.startswith(("(", "[")) or (len(cell) <= 7 and not re.search(r"\w\.\w| ", cell))
+
+
+def _grouped(groups: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Put each name behind its group, which a spreadsheet writes above the first member only."""
+    joined, group = [], ""
+    for column, name in enumerate(names):
+        group = (groups[column] if column < len(groups) else "") or group
+        joined.append(f"{group}.{name}" if group and name else group or name)
+    return joined

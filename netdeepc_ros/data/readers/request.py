@@ -1,0 +1,141 @@
+"""Which signals are wanted, and where the scenario says that each may stand."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fnmatch import fnmatch
+from functools import cached_property
+from pathlib import Path
+
+from ...core.errors import InputError, listed
+from ...scenario.hardware import ARRAYS
+from ...scenario.log_mapping import Source
+from ...scenario.model import Scenario
+from .names import Header, split_unit, words
+
+
+class Request:
+    """One call of ``load_logs``: the signals to find, and the notes gathered for the user."""
+
+    def __init__(self, scenario: Scenario, signals: Sequence[str], paths: Sequence[Path]) -> None:
+        self.scenario = scenario
+        self.options = scenario.data
+        self.signals = tuple(signals)
+        self.inputs = {c for spec in scenario.agents.values() for c in spec.input_columns}
+        self.known = set(scenario.columns)
+        self._rank = {signal: rank for rank, signal in enumerate(self.signals)}
+        self.notes: list[str] = []
+        self.first_missing = ""
+        self._owners = _owners(paths, list(scenario.agents))
+        if states := [signal for signal in self.options.input_shift if signal not in self.inputs]:
+            raise InputError(
+                f"{scenario.source}: data.input_shift: {listed(states)} is a state; "
+                "name inputs only"
+            )
+
+    def note_missing(self, place: str) -> None:
+        self.first_missing = self.first_missing or place
+        self.notes.append(f"{place}: missing, NaN or infinite; samples that need it are left out")
+
+    def wrote(self, header: Header) -> bool:
+        """Whether a file is one that this package wrote for the scenario."""
+        return header.own_form and len(header.names) > 2 and header.names[2] in self.known
+
+    def candidates(self, path: Path, header: Header) -> list[str]:
+        """The wanted signals that a file may hold, found without trying each in each file."""
+        keys = [words(text) for name in header.names for text in (name, split_unit(name)[0])]
+        found = {signal for key in keys for signal in self._by_words.get(key, ())}
+        found.update(self.options.columns, self._hardware)
+        if owner := self._owners.get(path):
+            spec = self.scenario.agents[owner]
+            found.update(spec.state_columns + spec.input_columns)
+        return sorted(found & self._rank.keys(), key=self._rank.__getitem__)
+
+    def sources(self, signal: str, path: Path) -> Iterator[Source]:
+        """The places to try in a file, in order: mapped, own name, hardware topic, bare name."""
+        agent, bare = signal.split(".", 1)
+        owner = self._owners.get(path)
+        mapped = self.options.columns.get(signal)
+        if mapped and mapped.file:
+            if fnmatch(path.name, mapped.file) or fnmatch(str(path), f"*/{mapped.file}"):
+                yield mapped
+        elif mapped:
+            anonymous = isinstance(mapped.column, int) or self._uses[_place(mapped)] > 1
+            if not anonymous or owner in (None, agent):
+                yield mapped
+        yield Source(column=signal)
+        if not mapped:
+            if signal in self._hardware:
+                yield self._hardware[signal]
+            if owner == agent or (owner is None and self._uses[bare] == 1):
+                yield Source(column=bare)
+
+    def refuse_shared(self, path: Path, places: dict[str, str]) -> None:
+        """Two signals in one place are a slip, unless the mapping names the file for both."""
+        first: dict[str, str] = {}
+        for signal, place in places.items():
+            other = first.setdefault(place, signal)
+            mapped = (self.options.columns.get(s, Source()) for s in (signal, other))
+            if other != signal and not all(source.file for source in mapped):
+                raise InputError(
+                    f"{path}: {other} and {signal} are both read from {place}; correct "
+                    "data.columns, or with one file an agent, name each file after its agent"
+                )
+
+    @cached_property
+    def _by_words(self) -> dict[tuple[str, ...], list[str]]:
+        index: dict[tuple[str, ...], list[str]] = {}
+        for signal in self.signals:
+            bare = signal.split(".", 1)[1]
+            for name in (signal, bare) if self._uses[bare] == 1 else (signal,):
+                for key in {words(name), words(split_unit(name)[0])}:
+                    index.setdefault(key, []).append(signal)
+        return index
+
+    @cached_property
+    def _uses(self) -> Counter[object]:
+        bare = (signal.split(".", 1)[1] for signal in self.scenario.columns)
+        return Counter([*bare, *map(_place, self.options.columns.values())])
+
+    @cached_property
+    def _hardware(self) -> dict[str, Source]:
+        return {
+            f"{name}.{channel.signal}": Source(
+                topic=channel.topic,
+                joint=channel.joint,
+                field=channel.field if channel.joint else "",
+                index=channel.index if channel.type in ARRAYS else None,
+                scale=channel.scale,
+                offset=channel.offset,
+            )
+            for name, spec in self.scenario.agents.items()
+            if spec.hardware
+            for channel in spec.hardware.states + spec.hardware.inputs
+        }
+
+
+def series_name(source: Source) -> str:
+    """A source as one name; for a topic, the one that PlotJuggler gives its series."""
+    index = "" if source.index is None else f"[{source.index}]"
+    if not source.topic:
+        return f"{source.column}{index}"
+    return "/".join(filter(None, (source.topic, source.joint, source.field or "data"))) + index
+
+
+def _place(source: Source) -> Source:
+    return replace(source, scale=1.0, offset=0.0)
+
+
+def _owners(paths: Sequence[Path], agents: Sequence[str]) -> dict[Path, str]:
+    """The agent that each file or its folder is named after, when there is one file an agent."""
+    if len(paths) < 2:
+        return {}
+    by_words = {words(name): name for name in agents}
+    owners = {}
+    for path in paths:
+        stem = words(path.stem)
+        parts = [stem[i : i + n] for n in range(len(stem), 0, -1) for i in range(len(stem) - n + 1)]
+        named = [by_words[part] for part in (*parts, words(path.parent.name)) if part in by_words]
+        if named:
+            owners[path] = named[0]
+    return owners if len(set(owners.values())) > 1 else {}
