@@ -14,6 +14,7 @@ from .names import Header
 from .recording import Recording, Stream
 from .request import Request, series_name
 
+_ROW_NUMBERS = ("", "#", "i", "k", "n", "no", "id", "index", "row", "sample", "unnamed: 0")
 _SPARSE = 1 / 3  # a column with more empty cells than this is logged at a rate of its own
 
 
@@ -132,7 +133,9 @@ def _time_column(sheet: Sheet, taken: list[int], step: int | None, request: Requ
     if _advances(first, request.scenario.sample_time):
         request.notes.append(f"{header.file}: column {header.label(0)} is taken as the time")
         return 0
-    if len(first) > 5 and not _counts(first) and (_differences(first) > 0).mean() > 0.95:
+    # Whole seconds look like row numbers, so only the name can tell.
+    numbered = _counts(first) and any(header.names) and header.names[0].lower() in _ROW_NUMBERS
+    if len(first) > 5 and not numbered and (_differences(first) > 0).mean() > 0.95:
         raise InputError(
             f"{header.file}: column {header.label(0)} rises like a time; set data.time to 1 if it "
             "is one, or to false if each row is one sample"
