@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.topology import Topology
-from .hardware import Hardware
+from .hardware import Channel, Hardware
 from .log_mapping import LogMapping
 from .plant import PlantSpec
 
@@ -108,6 +108,7 @@ class AgentSettings:
     control: Control
     collection: Collection
     sample_time: float
+    steps: int
     realtime: bool
     timeout: float
     fingerprint: Mapping[str, str]
@@ -178,6 +179,20 @@ class Scenario:
         }
         return {key: _digest(value) for key, value in parts.items()}
 
+    @cached_property
+    def commands(self) -> dict[str, list[tuple[AgentSpec, int, Channel]]]:
+        """For each command topic, entry by entry: the agent, its input's index, the channel."""
+        found: dict[str, list[tuple[AgentSpec, int, Channel]]] = {}
+        for spec in self.agents.values():
+            for i, channel in enumerate(spec.hardware.inputs if spec.hardware else ()):
+                found.setdefault(channel.topic, []).append((spec, i, channel))
+        return {topic: sorted(found[topic], key=lambda e: e[2].index) for topic in found}
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any agent needs the simulator."""
+        return not all(spec.hardware for spec in self.agents.values())
+
     def settings(self, name: str) -> AgentSettings:
         return AgentSettings(
             self.agents[name],
@@ -185,6 +200,7 @@ class Scenario:
             self.control,
             self.collection,
             self.sample_time,
+            self.steps,
             self.realtime,
             self.timeout,
             self.fingerprint,

@@ -57,7 +57,7 @@ def distance_from_optimum(scenario: Scenario, states: Array, inputs: Array) -> f
     plant, control = scenario.plant, scenario.control
     if plant is None or plant.tanks or plant.C or plant.offset or control.targets != "origin":
         return None
-    known = np.isfinite(states).all(axis=1) & np.isfinite(inputs).all(axis=1)
+    known: Array = np.asarray(np.isfinite(np.hstack([states, inputs])).all(axis=1))
     known[: control.delay + control.window - 1] = False
     if not known.any() or not inputs.size or not _affordable(linear_model(scenario), scenario):
         return None

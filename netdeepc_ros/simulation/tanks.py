@@ -15,7 +15,7 @@ _GRAVITY, _HEIGHT = 981.0, 20.0
 
 
 def tank_step(tanks: Tanks, sample_time: float) -> Step:
-    """One sample of the levels under constant pump voltages, by Runge-Kutta steps of 1 s or less."""
+    """One sample of the levels at constant voltages, by Runge-Kutta steps of at most 1 s."""
     substeps = math.ceil(sample_time)
     dt = sample_time / substeps
 

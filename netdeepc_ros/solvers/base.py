@@ -35,13 +35,12 @@ class Situation:
 
     ``past`` holds the last ``window`` rows of the local log, oldest first. The newest row's
     inputs are those applied last: u(k-1), or u(k) under ``control.delay``, where the plan starts
-    at u(k+1). ``setpoint`` holds for this plan and ``upcoming`` for the next. ``equilibrium`` is
+    at u(k+1). ``upcoming`` is the set-point for the plan after this one. ``equilibrium`` is
     a row of the local log at rest, given only when ``control.targets`` is ``given``.
     """
 
     step: int
     past: Array
-    setpoint: Setpoint | None = None
     upcoming: Setpoint | None = None
     equilibrium: Array | None = None
     disturbance: Array | None = None

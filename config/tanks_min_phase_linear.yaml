@@ -1,0 +1,23 @@
+# The quadruple tank at its minimum-phase point, linearised (Johansson).
+# Source: IEEE TCST 8(3), 2000. Levels are in cm and pumps in V.
+format: 1
+name: tanks_min_phase_linear
+sample_time: 5
+steps: 120
+defaults: {R: 0.1, u_min: 0, u_max: 6, u_nominal: 3.0, x_min: 0, x_max: 20}
+agents:
+  one: {states: [tank1, tank4], inputs: [pump1], Q: [1, 0.01], setpoint: [14, null]}
+  two: {states: [tank2, tank3], inputs: [pump2], Q: [1, 0.01], setpoint: [11.5, null]}
+edges: [[one, two]]
+control: {horizon: 20, terminal: cost, offset_free: true}
+collection: {samples: 100, amplitude: 0.5, hold: 2, seed: 1}
+plant:
+  x0: {one: [12.4, 1.4], two: [12.7, 1.8]}
+  continuous: true
+  A:
+    one: {one: [[-0.015948, 0], [0, -0.033341]], two: [[0, 0.041858], [0, 0]]}
+    two: {two: [[-0.01107, 0], [0, -0.041858]], one: [[0, 0.033341], [0, 0]]}
+  B:
+    one: [[0.08325], [0.031219]]
+    two: [[0.062812], [0.047857]]
+  offset: {one: [-0.122411, -0.046678], two: [-0.09391, -0.075345]}

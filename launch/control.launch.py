@@ -1,0 +1,8 @@
+"""Control from saved logs."""
+
+from launch import LaunchDescription
+from netdeepc_ros.app.launching import launch_description
+
+
+def generate_launch_description() -> LaunchDescription:
+    return launch_description("control")

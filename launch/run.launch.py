@@ -1,0 +1,8 @@
+"""Collect data, then control."""
+
+from launch import LaunchDescription
+from netdeepc_ros.app.launching import launch_description
+
+
+def generate_launch_description() -> LaunchDescription:
+    return launch_description("run")

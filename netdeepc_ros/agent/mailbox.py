@@ -1,0 +1,139 @@
+"""Runs one coroutine at a time, and gets it its messages whatever the network does to them.
+
+Messages are filed by (epoch, step, sender, kind, round), so duplicates and reordering change
+nothing. Whoever waits too long asks, and the sender answers from what it has kept.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ..core.arrays import Array
+from ..solvers.base import EVERY_NEIGHBOUR, Awaited, Task
+from .machine import Machine
+from .messages import ASK, STATE, Message
+from .patience import Patience
+
+SETUP = -1  # the step under which a group's set-up is filed
+_MAX_FOLDERS = 32
+_MAX_ROUND_LEAD = 1000
+_Folder = dict[Awaited, Message]
+
+
+class Mailbox:
+    """``messages`` and ``hops`` count the solver's traffic in the present step.
+
+    ``now`` is the time at which the coroutine was last resumed.
+    """
+
+    def __init__(self, owner: Machine, degree: int, patience: Patience) -> None:
+        self._owner, self._degree, self._patience = owner, degree, patience
+        self._received: dict[tuple[int, int], _Folder] = {}
+        self._kept: dict[tuple[int, int], _Folder] = {}
+        self._inbox: _Folder = {}
+        self._sent: _Folder = {}
+        self._task: Task[Any] | None = None
+        self._awaited: Sequence[Awaited] = ()
+        self._epoch, self._step, self._asks = 0, SETUP, 0
+        self.missing: set[Awaited] = set()
+        self.ask_at, self.now = math.inf, 0.0
+        self.messages = self.hops = 0
+
+    @property
+    def busy(self) -> bool:
+        return self._task is not None
+
+    def start(self, task: Task[Any], epoch: int, step: int, now: float) -> None:
+        """Drop any coroutine that still runs, and run this one as far as it goes."""
+        before, folder = (self._epoch, self._step), (epoch, step)
+        self._epoch, self._step, self.messages, self.hops = epoch, step, 0, 0
+        self._inbox, self._sent = self._received.pop(folder, {}), {}
+        # A neighbour is at most one step behind, or else still in the set-up.
+        kept = self._kept
+        self._kept = {key: kept[key] for key in (before, (epoch, SETUP)) if key in kept}
+        self._kept[folder] = self._sent
+        self._task = task
+        self._resume(None, now)
+
+    def cancel(self) -> None:
+        self._task, self.missing, self.ask_at = None, set(), math.inf
+
+    def send(self, to: str, kind: str, round_: int, data: Array) -> None:
+        owner = self._owner
+        message = Message(
+            kind, owner.name, to, owner.run, self._epoch, self._step, round_, data, self.hops + 1
+        )
+        self._sent[to, kind, round_] = message
+        owner.outbox.append(message)
+        if kind != STATE:
+            self.messages += self._degree if to == EVERY_NEIGHBOUR else 1
+
+    def deliver(self, message: Message, now: float) -> None:
+        key = message.sender, message.kind, message.round
+        if message.step != self._step or message.epoch != self._epoch:
+            self._file(key, message)
+        elif key in self.missing:
+            self._inbox[key] = message
+            self.missing.remove(key)
+            if self._asks:
+                self._patience.learn(was_lost=message.again)
+            if not self.missing:
+                self._resume(self._collect(), now)
+        elif message.round > len(self._sent) + _MAX_ROUND_LEAD:
+            self._owner.dropped["malformed"] += 1
+        else:
+            self._inbox.setdefault(key, message)
+
+    def _file(self, key: Awaited, message: Message) -> None:
+        """Keep a message that came early."""
+        late = message.epoch == self._epoch and message.step < self._step
+        if late or message.round > _MAX_ROUND_LEAD:
+            self._owner.dropped["stale"] += not message.again
+            return
+        self._received.setdefault((message.epoch, message.step), {}).setdefault(key, message)
+        if len(self._received) > _MAX_FOLDERS:
+            self._owner.dropped["stale"] += len(self._received.pop(next(iter(self._received))))
+
+    def _collect(self) -> list[Array]:
+        arrays = []
+        for key in self._awaited:
+            message = self._inbox[key]
+            if message.hops > self.hops and message.kind != STATE:
+                self.hops = message.hops
+            arrays.append(message.data)
+        return arrays
+
+    def _resume(self, arrays: Any, now: float) -> None:
+        task, self._task, self.ask_at, self.now = self._task, None, math.inf, now
+        while task:
+            try:
+                self._awaited = task.send(arrays)
+            except StopIteration:
+                self.missing = set()
+                return
+            self.missing = set(self._awaited).difference(self._inbox)
+            if self.missing:
+                self._task, self._asks, self.ask_at = task, 0, now + self._patience.first
+                return
+            arrays = self._collect()
+
+    def ask(self, now: float) -> None:
+        """Ask again for what is missing, if it is time."""
+        if now < self.ask_at:
+            return
+        owner = self._owner
+        for sender, kind, round_ in sorted(self.missing):
+            tags = owner.run, self._epoch, self._step, round_
+            owner.outbox.append(Message(ASK, owner.name, sender, *tags, text=kind))
+        self._asks += 1
+        self.ask_at = now + self._patience.after(self._asks)
+
+    def answer(self, ask: Message) -> bool:
+        """Send again what a neighbour asks for. Return whether it had been sent before."""
+        sent = self._kept.get((ask.epoch, ask.step), {})
+        message = sent.get((ask.sender, ask.text, ask.round)) or sent.get(
+            (EVERY_NEIGHBOUR, ask.text, ask.round)
+        )
+        if message:
+            self._owner.outbox.append(message.repeated(ask.sender))
+        return message is not None

@@ -1,0 +1,64 @@
+"""The operator's orders, and the timetable that follows from them, with no coordinator.
+
+Each order is the time at which it was last given. Copies merge by taking the later time, so all
+agents agree in the end whatever the order of arrival, and no start can undo an emergency stop.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from .messages import COLLECT, CONTROL, END, LEARN, MEET
+
+_LEAD = 0.3  # seconds from a start to the first input, for the order to spread
+_LEARNING = 1.0  # seconds between collection and control
+
+
+class Orders(NamedTuple):
+    """Times are microseconds. The last three are ticks, which travel with ``start``."""
+
+    stop: int = 0
+    emergency_stop: int = 0
+    reset: int = 0
+    start: int = 0
+    begin: int = 0
+    collected: int = 0
+    origin: int = 0
+
+    @classmethod
+    def parse(cls, values: Any) -> "Orders":
+        if len(values) != len(cls._fields) or not all(type(value) is int for value in values):
+            raise ValueError("not a set of orders")
+        return cls(*values)
+
+    @property
+    def latched(self) -> bool:
+        return self.emergency_stop > 0 and self.emergency_stop >= self.reset
+
+    @property
+    def running(self) -> bool:
+        return self.start > max(self.stop, self.emergency_stop, self.reset) and not self.latched
+
+    def merged(self, other: "Orders") -> "Orders":
+        return Orders._make([*map(max, self[:3], other[:3]), *max(self[3:], other[3:])])
+
+    def given(self, command: str, now: float) -> "Orders":
+        """These orders with a command added that is later than them all."""
+        return self._replace(**{command: max(round(now * 1e6), max(self[:4]) + 1)})
+
+    def started(self, now: float, sample_time: float, samples: int) -> "Orders":
+        """Start, by collecting ``samples`` first. After a stop, step numbers run on."""
+        begin = math.ceil((now + _LEAD) / sample_time) + 1
+        if samples:
+            collected = begin + samples
+            origin = collected + math.ceil(_LEARNING / sample_time) + 3
+        else:
+            collected, origin = 0, self.origin if 0 < self.origin <= begin else begin
+        return self.given("start", now)._replace(begin=begin, collected=collected, origin=origin)
+
+    def phase(self, tick: int, steps: int) -> int:
+        """The phase at a tick. MEET stands for waiting, before a start and after a stop."""
+        if self.running and tick >= self.origin + steps:
+            return END
+        if not self.running or tick < self.begin:
+            return MEET
+        return COLLECT if tick < self.collected else LEARN if tick < self.origin else CONTROL

@@ -1,0 +1,20 @@
+"""How long to wait for a message before asking for it again."""
+
+_LEAST, _MOST = 0.003, 0.25
+
+
+class Patience:
+    """The wait grows while asking proves needless, and falls quickly once messages are lost."""
+
+    def __init__(self, most: float = _MOST) -> None:
+        self._most = min(most, _MOST)
+        self._least = min(_LEAST, self._most)
+        self.first = min(0.01, self._most)
+
+    def after(self, asks: int) -> float:
+        """The wait after having asked this many times."""
+        return min(self.first * 1.3 ** min(asks, 20), self._most)
+
+    def learn(self, *, was_lost: bool) -> None:
+        """Take in what became of a message that had been asked for."""
+        self.first = min(max(self.first * (0.5 if was_lost else 1.15), self._least), self._most)

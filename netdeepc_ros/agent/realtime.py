@@ -1,0 +1,364 @@
+"""The agent when the plant does not wait.
+
+Tick k is the time ``k * sample_time`` on the shared clock, so agents need no coordinator to pair
+their samples. Whatever happens, a started agent sends exactly one input in each tick.
+"""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import NetdeepcError, RunError, listed
+from ..data.log import Log
+from ..scenario.model import AgentSettings
+from ..solvers.base import EVERY_NEIGHBOUR, Task
+from .base import Agent
+from .controller import Controller
+from .mailbox import SETUP
+from .membership import Membership
+from .messages import (
+    ABORT,
+    COLLECT,
+    CONTROL,
+    END,
+    LEARN,
+    MEASUREMENT,
+    MEET,
+    ORDERS,
+    PLANT,
+    Message,
+)
+from .orders import Orders
+from .records import Event
+
+DEADLINE = 0.8  # of a period
+MISSED_SAMPLES = 2  # bridged by the last plan; one more is a sensor fault
+
+
+def silence_limit(sample_time: float) -> float:
+    """How long a neighbour may be silent before it counts as lost."""
+    return min(max(8 * sample_time, 0.15), 3.0)
+
+
+def tick_at(now: float, sample_time: float) -> int:
+    tick = math.floor(now / sample_time)
+    return tick + ((tick + 1) * sample_time <= now)
+
+
+class RealtimeAgent(Agent):
+    """``log`` is what earlier runs collected; unless it is ``complete``, a start collects more."""
+
+    def __init__(
+        self,
+        settings: AgentSettings,
+        run: int,
+        log: Log | None = None,
+        *,
+        control: bool = True,
+        complete: bool = True,
+    ) -> None:
+        super().__init__(settings, run, log, settings.sample_time / 10)
+        self._control, self._has_data = control, log is not None and complete
+        self._period, self._silence = settings.sample_time, silence_limit(settings.sample_time)
+        self._membership = Membership(self.name, settings.topology, run)
+        self._applied = settings.spec.u_safe
+        self.orders = Orders()
+        self.fault = "no measurement has arrived yet"
+        self.tick = self._measured_at = -1
+        self._states: Array | None = None
+        self._flags: tuple[str, ...] = ()
+        self._open = self._moving = self._formed = self._ordering = False
+        self._news = True
+        self._epoch, self._members = 0, len(settings.topology.island(self.name).states)
+        self._started, self._greet_at = math.inf, -math.inf
+
+    # The operator.
+
+    def command(self, name: str, now: float) -> tuple[bool, str]:
+        """Obey one of ``COMMANDS``. Return whether it was taken, and what to tell the operator."""
+        orders = self.orders
+        if name == "start":
+            refusal = self._refusal()
+            if refusal or orders.running:
+                return not refusal, refusal or "already running"
+            samples = 0 if self._has_data else self.settings.collection.samples
+            orders = orders.started(now, self._period, samples)
+        elif name == "reset" and not orders.latched:
+            return True, "there was no emergency stop to reset"
+        else:
+            orders = orders.given(name, now)
+        self._ordering = True
+        self._take_orders(orders)
+        return True, f"{name} sent to every agent"
+
+    def _refusal(self) -> str:
+        absent = [name for name in self.settings.neighbours if name not in self.heard]
+        if self.orders.latched:
+            return "an emergency stop is latched; call reset first"
+        if self.fault:
+            return f"agent '{self.name}' is not ready: {self.fault}"
+        if absent and not self._has_data:
+            return f"collection needs every neighbour, and {listed(absent)} is not there"
+        return ""
+
+    def _take_orders(self, orders: Orders) -> None:
+        before, self.orders = self.orders, self.orders.merged(orders)
+        if self.orders == before:
+            return
+        self._greet_at = self.wake = -math.inf
+        if self.orders.latched and not before.latched:
+            self._say("error", "emergency stop; the safe input holds until reset and start")
+        elif self.orders.running != before.running:
+            self._say("info", "started" if self.orders.running else "stopped")
+        if not self.orders.running and self._moving:
+            self._drop_step()
+            self._open, self.phase = False, MEET
+            self._apply(self.settings.spec.u_safe, self.tick, MEET)
+
+    def finish(self, failure: NetdeepcError | None = None, *, spread: bool = True) -> None:
+        if self._moving and not self.done:
+            self._apply(self.settings.spec.u_safe, self.tick, END)
+        # Once control is under way, the others carry on without this agent.
+        super().finish(failure, spread=spread and self.phase != CONTROL)
+
+    # Neighbours.
+
+    def _paired(self, name: str, content: dict[str, Any], now: float) -> None:
+        if "entries" not in content:
+            return
+        try:
+            orders, offset = Orders.parse(content["orders"]), abs(content["now"] - now)
+            news = self._membership.merge(content["entries"])
+        except (ValueError, TypeError, KeyError, AttributeError):
+            self.dropped["malformed"] += 1
+            return
+        if offset > max(2 * self._period, 0.5) and not self._formed:
+            self._say_once(
+                "warning", f"'{name}' seems to keep another time; synchronise the clocks"
+            )
+        self._take_orders(orders)
+        if news:
+            self._news, self._greet_at, self.wake = True, -math.inf, -math.inf
+
+    def _disagree(self, problem: str) -> None:
+        self._say_once("error", problem)
+
+    def _gossip(self, now: float) -> None:
+        for name in [name for name, heard in self.heard.items() if now > heard + self._silence]:
+            del self.heard[name], self._runs[name]
+            self._say("warning", f"lost its neighbour '{name}'")
+        if now > self._started + self.settings.timeout and not self.orders.start:
+            for name in set(self.settings.neighbours) - set(self.heard):
+                self._say_once("warning", f"still waits for its neighbour '{name}'")
+        able = self._controller is not None and not self.fault
+        if self._membership.announce(sorted(self.heard) if able else None):
+            self._news, self._greet_at = True, -math.inf
+        if now < self._greet_at:
+            return
+        self._greet_at = now + self._silence / 5
+        met = len(self.heard) == len(self.settings.neighbours) and not self.fault
+        whole = self._members == len(self.settings.topology.island(self.name).states)
+        prepared = met and (not self._has_data or (self._formed and whole))
+        self._hello(
+            entries=self._membership.entries, orders=self.orders, now=now, prepared=prepared
+        )
+        if self._ordering:  # on a topic of its own, which reaches islands and passes cut links
+            text = json.dumps(self.orders)
+            self.outbox.append(Message(ORDERS, self.name, EVERY_NEIGHBOUR, self.run, text=text))
+
+    def _regroup(self, controller: Controller, now: float) -> None:
+        group, epoch = self._membership.group()
+        self._news = False
+        if epoch == self._epoch:
+            return
+        if self.phase == CONTROL and len(group.states) != self._members:
+            self._say("info", f"regrouping as {len(group.states)} of the network's agents")
+        self._epoch, self._members, self._formed = epoch, len(group.states), False
+
+        def form() -> Task[None]:
+            step = self.tick - self.orders.origin if self.phase == CONTROL else 0
+            yield from controller.form(group, step)
+            self._formed = True
+
+        self._mailbox.start(form(), epoch, SETUP, now)
+
+    def _from_outside(self, message: Message, now: float) -> None:
+        if message.kind == MEASUREMENT and message.sender == PLANT:
+            self._measured(message, now)
+        elif message.kind == ABORT and message.sender == PLANT:
+            self._obey_abort(message)
+        elif message.kind == ORDERS:
+            try:
+                self._take_orders(Orders.parse(json.loads(message.text)))
+            except (ValueError, TypeError, RecursionError):
+                self.dropped["malformed"] += 1
+        else:
+            paired = self._runs.get(message.sender) == message.run
+            self.dropped["malformed" if paired else "stale"] += 1
+
+    def _trouble(self, error: Exception, now: float) -> None:
+        if isinstance(error, NetdeepcError):
+            self.finish(error)
+            return
+        self.dropped["malformed"] += not isinstance(error, ArithmeticError)
+        self._say_once("warning", "gave up a step that it could not solve")
+        self._mailbox.cancel()
+        if not self._formed:
+            self._news = self._membership.announce(None, anew=True)
+
+    # Ticks.
+
+    def _on_time(self, now: float) -> float:
+        self._started = min(self._started, now)
+        if (tick := tick_at(now, self._period)) > self.tick:
+            self._begin(tick, now)
+        elif tick < self.tick - 2:
+            raise RunError(f"agent '{self.name}': the clock jumped back; start the agent again")
+        deadline = self._deadline()
+        if self._open and now >= deadline:
+            self._close(now)
+        if not self.done:
+            self._gossip(now)
+        return min(deadline if self._open else (self.tick + 1) * self._period, self._greet_at)
+
+    def _deadline(self) -> float:
+        whole_period = self.phase == COLLECT or self.settings.control.delay
+        return (self.tick + (1 if whole_period else DEADLINE)) * self._period
+
+    def _begin(self, tick: int, now: float) -> None:
+        if self._open:
+            self._close(now)
+        if self.phase == CONTROL:
+            self._note_skipped(tick)
+        else:
+            self._drop_step()
+        stalled = tick > self.tick + 1  # it was the agent that was away, not its neighbours
+        if stalled and self._measured_at >= 0:
+            self.heard = dict.fromkeys(self.heard, now)
+            self._measured_at += tick - self.tick - 1
+        self.tick, self._states, self._answer = tick, None, None
+        self.phase = self.orders.phase(tick, self.settings.steps)
+        self._open = self.phase != MEET
+        self._has_data = self._has_data or self.phase > COLLECT
+        if self.phase == COLLECT:
+            self._controller, self._formed, self._has_data = None, False, False
+        if self._has_data and not self._controller:
+            if self._open and self._moving:
+                self._send(self._applied)  # before the work of learning
+            self._learn()
+        if self.phase == END or (self._controller and not self._control):
+            self.finish()
+            return
+        if tick > self._measured_at + MISSED_SAMPLES + 1 and self._measured_at >= 0:
+            self._fault("its measurements have stopped")
+        if self._controller and self._news and not self.fault:
+            self._regroup(self._controller, now)
+        if self.phase == CONTROL and self.settings.control.delay:
+            self._send_planned()
+        elif self.phase == MEET and self._moving:
+            self._apply(self.settings.spec.u_safe, tick, MEET)
+
+    def _note_skipped(self, tick: int) -> None:
+        """Ticks that passed while the process did not run count as missed deadlines."""
+        origin, unknown = self.orders.origin, self._no_target[0]
+        for skipped in range(self.tick + 1, min(tick, origin + self.settings.steps))[:1000]:
+            self._record(skipped - origin, origin, unknown, ("fallback",), self._period)
+
+    def _measured(self, message: Message, now: float) -> None:
+        if message.step > self.tick and -0.5 < now / self._period - message.step < 1:
+            self._begin(message.step, now)  # it beat the timer, or its clock is a little ahead
+        spec, states = self.settings.spec, message.data
+        if self.done or message.step != self.tick:
+            self.dropped["stale"] += not message.again
+        elif self._states is not None:
+            self.outbox += [self._answer.repeated(PLANT)] if self._answer else []
+        elif message.text:
+            self._fault(message.text)
+        elif len(states) != len(spec.states):
+            self.dropped["malformed"] += 1
+        elif not np.isfinite(states).all():
+            bad = [name for name, value in zip(spec.states, states) if not math.isfinite(value)]
+            self._fault(f"{listed(bad)} is NaN or infinite")
+        else:
+            if self.fault and self._measured_at >= 0:
+                self._say("info", "the fault has cleared")
+            self.fault, self._states, self._measured_at = "", states, self.tick
+            if self._open and now < (self.tick + DEADLINE) * self._period:
+                self._act(states, message.epoch, now)
+        self.wake = min(self.wake, self._deadline())
+
+    def _fault(self, problem: str) -> None:
+        if not self.fault or self._measured_at < 0:
+            if self._measured_at < 0:
+                self._say_once("info", f"not ready: {problem}")
+            else:
+                self._say("error", f"fault: {problem}; only the safe input is applied")
+        self.fault = problem
+        if self._controller:
+            self._controller.plan = None
+        if self.phase == COLLECT:
+            self._abort_collection("a fault")
+        elif self._open and not self._answer:
+            self._flags = ("fallback", "safe_input")
+            self._moving = True
+            self._apply(self.settings.spec.u_safe, self.tick, self.phase)
+
+    def _abort_collection(self, cause: str) -> None:
+        self.records.append(Event("error", f"collection aborted: {cause}; start it again"))
+        self._ordering = True
+        self._take_orders(self.orders.given("stop", self.tick * self._period))
+
+    def _act(self, states: Array, episode: int, now: float) -> None:
+        if self.phase == COLLECT:
+            outside = self._outside_bounds(states)
+            if outside.any():
+                names = listed(np.array(self.settings.spec.states)[outside])
+                self._abort_collection(f"{names} passed its limit; lower collection.amplitude")
+                return
+            self._send(self._collector.excite(states))
+            task = self._sample(self.tick + episode, states, self._applied)
+            self._mailbox.start(task, 0, self.tick, now)
+        elif self.phase == LEARN and not self._answer:
+            self._send(self._collector.hold(states))
+        elif self.phase == CONTROL and self._controller and self._formed:
+            self._mailbox.start(self._step(self._controller, states), self._epoch, self.tick, now)
+
+    def _step(self, controller: Controller, states: Array) -> Task[None]:
+        yield from controller.solve(self.tick - self.orders.origin, states, self._applied)
+        self._close(self._mailbox.now)
+
+    def _send(self, inputs: Array) -> None:
+        self._moving = True
+        safe = inputs is self.settings.spec.u_safe or not np.isfinite(inputs).all()
+        self._apply(
+            self.settings.spec.u_safe if safe else self._limit(inputs), self.tick, self.phase
+        )
+
+    def _send_planned(self) -> None:
+        inputs, self._flags = self.settings.spec.u_safe, ("fallback", "safe_input")
+        if self._controller and not self.fault:
+            inputs, self._flags = self._controller.input_for(self.tick - self.orders.origin)
+        self._send(inputs)
+
+    def _drop_step(self) -> None:
+        if self._formed or not self._controller:  # a set-up may take as long as it needs
+            self._mailbox.cancel()
+
+    def _close(self, now: float) -> None:
+        """End the tick's work, finished or not."""
+        self._open = False
+        self._drop_step()
+        if self.phase != CONTROL:
+            if not self._answer:
+                self._send(self._applied)
+            return
+        if not self._answer:
+            self._send_planned()
+        origin = self.orders.origin
+        states = self._no_target[0] if self._states is None else self._states
+        self._record(
+            self.tick - origin, origin, states, self._flags, now - self.tick * self._period
+        )

@@ -1,0 +1,154 @@
+"""All that happens before any node starts: checking the input, and claiming the run folder."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from ..core.errors import InputError, listed, suggestion
+from ..data.log import Log
+from ..data.predictor import learn
+from ..data.readers import load_logs
+from ..results.folder import ABOUT, SCENARIO, claim, save_local_log
+from ..results.journal import journal_path
+from ..scenario.load import read_scenario
+from ..scenario.model import Scenario
+from ..simulation.cast import Job
+from ..simulation.dynamics import plant_of
+from .examples import locate
+
+PathLike: TypeAlias = str | os.PathLike[str]
+ScenarioLike: TypeAlias = PathLike | Mapping[str, Any] | Scenario
+Data: TypeAlias = PathLike | Sequence[PathLike] | Log
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A run that is ready to start. ``logs`` are the local logs, when data was given."""
+
+    scenario: Scenario
+    job: Job
+    logs: Mapping[str, Log]
+    notes: Sequence[str]
+
+
+def open_scenario(
+    source: ScenarioLike, solver: str | None = None, steps: int | None = None
+) -> Scenario:
+    if isinstance(source, Scenario):
+        if solver is None and steps is None:
+            return source
+        source = source.document
+    where = source if isinstance(source, Mapping) else locate(source)
+    return read_scenario(where, solver=solver, steps=steps)
+
+
+def open_data(
+    scenario: Scenario, data: Data, columns: Sequence[str] | None = None
+) -> tuple[Log, list[str]]:
+    if isinstance(data, Log):
+        if missing := [c for c in columns or scenario.columns if c not in data.columns]:
+            raise InputError(
+                f"data: the log lacks {listed(missing)}; it has {listed(data.columns)}"
+            )
+        return data, []
+    return load_logs(scenario, [data] if isinstance(data, str | os.PathLike) else data, columns)
+
+
+def prepare(
+    scenario: Scenario, data: Data | None, *, control: bool = True, only: str | None = None
+) -> Prepared:
+    """Check what can be checked now. With ``only``, just that agent will run here."""
+    if only is not None and only not in scenario.agents:
+        raise InputError(
+            f"{scenario.source}: has no agent '{only}'; {suggestion(only, scenario.agents)}"
+        )
+    notes = _plant_notes(scenario) if scenario.simulated and only is None else []
+    logs: dict[str, Log] = {}
+    if data is not None:
+        settings = [scenario.settings(name) for name in ([only] if only else scenario.agents)]
+        log, told = open_data(scenario, data, settings[0].columns if only else None)
+        notes += told
+        for own in settings:
+            logs[own.spec.name] = log.select(own.columns)
+            try:
+                learn(own, logs[own.spec.name])
+            except InputError as error:
+                raise InputError("\n".join([f"{_named(data)}: {error}", *told])) from None
+    else:
+        _check_collection(scenario)
+    return Prepared(scenario, Job(data is None, control), logs, notes)
+
+
+def _named(data: Data) -> str:
+    if isinstance(data, Log):
+        return "data"
+    return str(data) if isinstance(data, str | os.PathLike) else listed(data, 3)
+
+
+def _check_collection(scenario: Scenario) -> None:
+    """Refuse a collection that cannot succeed, before it moves the plant."""
+    window, samples = scenario.control.window, scenario.collection.samples
+    for name, spec in scenario.agents.items():
+        needed = window * (len(scenario.settings(name).columns) + 1) + 1
+        if samples < needed:
+            raise InputError(
+                f"{scenario.source}: collection.samples: {samples} is too little data for agent "
+                f"'{name}', which needs at least {needed}; raise it, or leave it out"
+            )
+        still = (spec.amplitude == 0) | (spec.u_min == spec.u_max)
+        if still.any():
+            signals = listed(c for c, fixed in zip(spec.input_columns, still) if fixed)
+            raise InputError(
+                f"{scenario.source}: agent '{name}': the data would not be exciting, as {signals} "
+                "cannot change; raise collection.amplitude, and keep u_min below u_max"
+            )
+
+
+def _plant_notes(scenario: Scenario) -> list[str]:
+    neighbours = scenario.topology.neighbours
+    return [
+        f"plant.A.{i}.{j} couples agents that share no edge, so they cannot learn it"
+        for (i, j), block in plant_of(scenario).A.items()
+        if i != j and j not in neighbours[i] and block.any()
+    ][:3]
+
+
+def check_namespace(namespace: str) -> str:
+    """The namespace as ``/a/b``, or empty for the root."""
+    parts = namespace.strip("/")
+    if parts and (
+        len(parts) > 100 or not re.fullmatch(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", parts, re.A)
+    ):
+        raise InputError(
+            f"ROS rejects the namespace '{namespace}'; use words of letters, digits and "
+            "underscores, joined by /, that do not start with a digit"
+        )
+    return f"/{parts}" if parts else ""
+
+
+def open_folder(prepared: Prepared, folder: Path, transport: str, *, overwrite: bool) -> None:
+    """Claim the folder for a whole run, and give each agent its part of the data."""
+    claim(folder, prepared.scenario, transport, overwrite=overwrite)
+    for name, log in prepared.logs.items():
+        save_local_log(folder, prepared.scenario, name, log)
+
+
+def join_folder(prepared: Prepared, folder: Path, name: str) -> None:
+    """Take one node's place in a folder that others may share. In real time an agent resumes."""
+    scenario = prepared.scenario
+    try:
+        claim(folder, scenario, "ros", overwrite=False)
+    except InputError:
+        if not (folder / ABOUT).exists():
+            raise
+    resuming = journal_path(folder, name).exists()
+    saved = folder / SCENARIO
+    if saved.exists() and read_scenario(saved).fingerprint != scenario.fingerprint:
+        raise InputError(f"{folder}: holds a run of another scenario; choose another folder")
+    if resuming and not (scenario.realtime and name in scenario.agents):
+        raise InputError(f"{folder}: already holds results of this node; choose another folder")
+    if name in prepared.logs and not resuming:
+        save_local_log(folder, scenario, name, prepared.logs[name])

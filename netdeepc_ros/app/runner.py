@@ -1,0 +1,98 @@
+"""Carries out a prepared run on either transport."""
+
+import dataclasses
+from collections.abc import Callable
+from pathlib import Path
+
+from ..core.errors import InputError, RunError, suggestion
+from ..nodes.environment import open_to_network, require_ros
+from ..results.folder import default_folder, read_result, write_result
+from ..results.result import Result
+from ..simulation.dynamics import Step
+from .deployment import Options, deploy
+from .interruption import interruptible
+from .local_run import LocalRun, Outcome
+from .preparation import PathLike, Prepared, open_folder
+from .progress import Progress, show
+from .supervisor import supervise
+
+
+def start(
+    prepared: Prepared,
+    out: PathLike | None,
+    transport: str,
+    options: Options,
+    plant: Step | None,
+    overwrite: bool,
+    verbose: bool,
+) -> Result:
+    """Claim the folder and run. The Python API and the command line both come here."""
+    scenario = prepared.scenario
+    progress = Progress(scenario, show if verbose else None)
+    if transport not in ("local", "ros"):
+        raise InputError(f"transport '{transport}': {suggestion(transport, ('local', 'ros'))}")
+    if transport == "ros":
+        if plant:
+            raise InputError("a plant function runs in this process; use transport='local'")
+        require_ros()
+        ros_folder = default_folder(scenario) if out is None else Path(out)
+        open_folder(prepared, ros_folder, transport, overwrite=overwrite)
+        return run_ros(prepared, ros_folder, progress, options)
+    if options != Options():
+        raise InputError("a namespace, the monitor and simulated time need the ros transport")
+    if any(spec.hardware for spec in scenario.agents.values()):
+        raise InputError(f"{scenario.source}: hardware needs the ros transport")
+    folder = None if out is None else Path(out)
+    if folder:
+        open_folder(prepared, folder, transport, overwrite=overwrite)
+    return _run_local(prepared, folder, progress, plant)
+
+
+def _run_local(
+    prepared: Prepared, folder: Path | None, progress: Progress, dynamics: Step | None
+) -> Result:
+    def work(interrupted: Callable[[], bool]) -> Outcome:
+        run = LocalRun(prepared, progress, dynamics)
+        run.network.run(stop=interrupted)
+        return run.outcome(folder)
+
+    return _carry_out(prepared, progress, work)
+
+
+def run_ros(prepared: Prepared, folder: Path, progress: Progress, options: Options) -> Result:
+    def work(interrupted: Callable[[], bool]) -> Outcome:
+        scenario = prepared.scenario
+        processes = deploy(prepared, folder, dataclasses.replace(options, quiet=True))
+        if open_to_network():
+            progress.say("warning: your ROS settings let other computers see and command this run")
+        progress.say(f"starting {len(processes)} ROS 2 processes")
+        if any(spec.hardware for spec in scenario.agents.values()):
+            where = f" --namespace {options.namespace}" if options.namespace else ""
+            progress.say(f"nothing moves before: netdeepc send {scenario.source} start{where}")
+        failure = supervise(processes, folder, progress, interrupted, realtime=scenario.realtime)
+        return read_result(folder), failure
+
+    return _carry_out(prepared, progress, work)
+
+
+def _carry_out(
+    prepared: Prepared,
+    progress: Progress,
+    work: Callable[[Callable[[], bool]], Outcome],
+) -> Result:
+    """Save what there is, however the run ends; then raise its failure, if any."""
+    for note in prepared.notes:
+        progress.say(f"note: {note}")
+    with interruptible() as interrupted:
+        result, failure = work(interrupted)
+        if result.folder:
+            write_result(result, result.folder)
+        if interrupted():
+            kept = f"; the data so far is in {result.folder}" if result.folder else ""
+            raise RunError(f"interrupted after {len(result.steps)} steps{kept}")
+    if isinstance(failure, InputError):
+        raise InputError(f"{prepared.scenario.source}: {failure}")
+    if failure:
+        raise failure
+    progress.conclude(result)
+    return result

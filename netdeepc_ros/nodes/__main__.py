@@ -1,0 +1,77 @@
+"""One process of a deployment. Its arguments are internal: users start it through ``netdeepc``."""
+
+import argparse
+import gc
+import os
+import signal
+import sys
+from pathlib import Path
+
+from ..core.errors import NetdeepcError
+from .environment import prepare
+
+
+def main() -> int:
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda received, _: signals.append(received))
+    parser = argparse.ArgumentParser()
+    parser.add_argument("role", choices=("agents", "plant", "watchdog", "monitor"))
+    parser.add_argument("names", nargs="*")
+    for option in ("--scenario", "--out", "--namespace", "--session", "--job"):
+        parser.add_argument(option, required=True)
+    parser.add_argument("--parent", type=int, required=True)
+    split = sys.argv.index("--ros-args")
+    arguments = parser.parse_args(sys.argv[1:split])
+    prepare(os.environ)
+    try:
+        return _run(arguments, sys.argv[split:], signals)
+    except NetdeepcError as error:
+        print(f"netdeepc: {error}", file=sys.stderr)
+        return error.exit_status
+    except OSError as error:
+        print(f"netdeepc: {error}; check the run folder and its disk", file=sys.stderr)
+        return 1
+
+
+def _run(arguments: argparse.Namespace, ros_arguments: list[str], signals: list[int]) -> int:
+    # These load NumPy and rclpy, which must wait for the environment and the signal handlers.
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    from ..scenario.load import read_scenario
+    from ..simulation.cast import Job
+    from .agent_node import AgentNode
+    from .bridge import Bridge, Placement
+    from .loop import Shell, spin
+    from .plant_node import PlantNode
+    from .watchdog import Watchdog
+
+    job = Job("collect" in arguments.job, "control" in arguments.job)
+    scenario = read_scenario(arguments.scenario)
+    place = Placement(scenario, Path(arguments.out), arguments.namespace, arguments.session, job)
+    rclpy.init(args=ros_arguments, signal_handler_options=SignalHandlerOptions.NO)
+    nodes: list[Shell] = []
+    try:
+        if arguments.role == "plant":
+            nodes.append(PlantNode(place))
+        elif arguments.role == "monitor":
+            from .monitor import Monitor
+
+            nodes.append(Monitor(place))
+        for name in arguments.names:
+            if not signals:
+                nodes.append((AgentNode if arguments.role == "agents" else Watchdog)(name, place))
+        gc.freeze()  # a full collection over the imported modules would cost a period
+        if not signals:
+            spin(nodes, lambda: bool(signals) or os.getppid() != arguments.parent)
+    finally:
+        for node in nodes:
+            node.close()
+        rclpy.shutdown()
+    failures = [n.machine.failure for n in nodes if isinstance(n, Bridge) and n.machine.failure]
+    return max((failure.exit_status for failure in failures), default=0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,151 @@
+"""Puts a machine on topics: its outbox is published, and what arrives is handed to it."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor
+from std_msgs.msg import Float64MultiArray
+
+from ..agent.machine import Machine
+from ..agent.messages import INPUT, MEASUREMENT, ORDERS, PLANT, STATE, Message
+from ..agent.records import Ended, Event
+from ..results.journal import Journal
+from ..scenario.model import Scenario
+from ..simulation.cast import Job
+from ..solvers.base import DUAL, PLAN
+from .loop import Shell
+from .wire import BEST_EFFORT, LARGEST, RELIABLE, SMALL, Wire
+
+OWN_TOPICS = frozenset((INPUT, STATE, PLAN, DUAL))
+_BULK_PAUSE = 1.0  # seconds before a large message is sent again; DDS is repairing it meanwhile
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where and as what a process's nodes run."""
+
+    scenario: Scenario
+    folder: Path
+    namespace: str
+    session: str
+    job: Job
+
+    def topic(self, *parts: str) -> str:
+        return "/".join((self.namespace, *parts))
+
+
+def describe(node: Shell, parameters: dict[str, tuple[Any, str]]) -> None:
+    """Show settings as read-only parameters. They come from the scenario, not from overrides."""
+    for name, (value, meaning) in parameters.items():
+        descriptor = ParameterDescriptor(description=meaning, read_only=True)
+        node.declare_parameter(name, value, descriptor, ignore_override=True)
+
+
+class Bridge(Shell):
+    def __init__(
+        self, name: str, namespace: str, machine: Machine, journal: Journal, place: Placement
+    ) -> None:
+        super().__init__(name, namespace or "/", steady=not place.scenario.realtime)
+        if not place.scenario.realtime:
+            self.now = time.monotonic  # lock-step has no clock to follow, only time-outs
+        self.machine, self._journal, self._place = machine, journal, place
+        self.wire = Wire(place.session, machine.dropped)
+        self._outlets: dict[tuple[str, ...], Any] = {}
+        self._bulk_sent: dict[str, float] = {}
+        self._listener: str | None = None if machine.name == PLANT else machine.name
+        describe(
+            self,
+            {
+                "scenario": (place.scenario.source, "The scenario file"),
+                "out": (str(place.folder), "The run folder"),
+                "sample_time": (place.scenario.sample_time, "Seconds between control steps"),
+                "realtime": (place.scenario.realtime, "Whether the plant moves on without waiting"),
+            },
+        )
+        self.speak_on([(ORDERS,)])
+        self.listen_to([(ORDERS,)])
+
+    def speak_on(self, topics: Iterable[tuple[str, ...]]) -> None:
+        for topic in topics:
+            name = self._place.topic(*topic)
+            self._outlets[topic] = self.create_publisher(Float64MultiArray, name, RELIABLE)
+
+    def listen_to(self, topics: Iterable[tuple[str, ...]]) -> None:
+        for topic in topics:
+            callback, qos = (
+                (self._hear_bulk, RELIABLE) if topic[1:] == ("bulk",) else (self._hear, BEST_EFFORT)
+            )
+            self.create_subscription(Float64MultiArray, self._place.topic(*topic), callback, qos)
+
+    def _hear(self, packet: Float64MultiArray) -> None:
+        self._hand_over(self.wire.decode(packet, self._listener))
+
+    def _hear_bulk(self, packet: Float64MultiArray) -> None:
+        self._hand_over(self.wire.decode(packet, self._listener, LARGEST))
+
+    def _hand_over(self, messages: list[Message]) -> None:
+        if messages and (now := self.now()) > 0:
+            for message in messages:
+                self.machine.receive(message, now)
+            self.flush()
+
+    def advance(self, now: float) -> None:
+        if now >= self.machine.wake:
+            self.machine.advance(now)
+        self.flush()
+
+    def flush(self) -> None:
+        """Publish the outbox, then save the records."""
+        machine = self.machine
+        if machine.outbox:
+            self.publish(machine.outbox)
+            machine.outbox.clear()
+        if machine.records:
+            self._journal.save(machine.records)
+            for record in machine.records:
+                self._log(record)
+            machine.records.clear()
+        self.wake, self.done = min(machine.wake, self._own_wake()), machine.done
+
+    def _own_wake(self) -> float:
+        return self.machine.wake
+
+    def publish(self, messages: Iterable[Message]) -> None:
+        bundles: dict[tuple[str, ...], list[Message]] = {}
+        for message in messages:
+            bundles.setdefault(self._topic_of(message), []).append(message)
+        for topic, bundle in bundles.items():
+            if sum([len(message.data) for message in bundle]) <= SMALL:
+                self._outlets[topic].publish(self.wire.encode(bundle))
+                continue
+            for message in bundle:
+                if len(message.data) <= SMALL:
+                    self._outlets[topic].publish(self.wire.encode([message]))
+                elif not message.again or time.monotonic() > self._bulk_sent[message.kind]:
+                    self._outlets[message.sender, "bulk"].publish(self.wire.encode([message]))
+                    self._bulk_sent[message.kind] = time.monotonic() + _BULK_PAUSE
+
+    @staticmethod
+    def _topic_of(message: Message) -> tuple[str, ...]:
+        if message.kind in OWN_TOPICS:
+            return message.sender, message.kind
+        if message.kind == MEASUREMENT:
+            return message.to, MEASUREMENT
+        shared = message.kind == ORDERS or message.sender == PLANT
+        return (ORDERS,) if shared else (message.sender, "link")
+
+    def _log(self, record: object) -> None:
+        if isinstance(record, Event) and record.level == "info":
+            self.get_logger().info(record.text)
+        elif isinstance(record, Event) and record.level == "warning":
+            self.get_logger().warning(record.text)
+        elif isinstance(record, Event | Ended) and record.text:
+            self.get_logger().error(record.text)
+
+    def close(self) -> None:
+        self.machine.finish()
+        self.flush()
+        self._journal.close()

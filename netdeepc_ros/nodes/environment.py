@@ -1,0 +1,41 @@
+"""Whether ROS is there, and the settings that keep it on this computer. Imports no ROS."""
+
+import importlib.util
+import os
+import sys
+from collections.abc import MutableMapping
+
+from ..core.errors import InputError
+
+
+def ros_available() -> bool:
+    return importlib.util.find_spec("rclpy") is not None
+
+
+def require_ros() -> None:
+    if not ros_available():
+        raise InputError(
+            "ROS 2 is not installed here; source a ROS 2 installation, install the `ros` extra "
+            "(Linux on x86-64), or use --transport local"
+        )
+    domain = os.environ.get("ROS_DOMAIN_ID") or "0"
+    if not domain.isdecimal() or int(domain) > 232:
+        raise InputError(f"ROS_DOMAIN_ID is '{domain}'; set it to a number from 0 to 232")
+
+
+def prepare(environment: MutableMapping[str, str]) -> None:
+    """Fill in what the user has not set."""
+    if environment.get("ROS_DISTRO") == "humble":
+        environment.setdefault("ROS_LOCALHOST_ONLY", "1")
+    if not environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE"):
+        environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    environment.setdefault("AMENT_PREFIX_PATH", sys.prefix)
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        environment.setdefault(name, "1")
+
+
+def open_to_network() -> bool:
+    """Whether the user's settings let other computers discover the nodes."""
+    if os.environ.get("ROS_DISTRO") == "humble":
+        return os.environ.get("ROS_LOCALHOST_ONLY", "1") != "1"
+    return os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "SUBNET"

@@ -1,0 +1,64 @@
+"""A node that only listens, and draws the network for RViz. Control never depends on it."""
+
+import functools
+from collections import Counter
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from std_msgs.msg import Float64MultiArray
+from visualization_msgs.msg import MarkerArray
+
+from ..agent.messages import INPUT, MEASUREMENT
+from ..results.layout import positions
+from .bridge import Placement
+from .diagnostics import status_name
+from .loop import Shell
+from .markers import Sight, draw
+from .wire import BEST_EFFORT, RELIABLE, Wire
+
+_PERIOD = 0.1
+_STALE = 2.0  # seconds without diagnostics, after which an agent is drawn grey
+
+
+class Monitor(Shell):
+    def __init__(self, place: Placement) -> None:
+        super().__init__("monitor", place.namespace or "/", steady=True)
+        self._scenario, self._wire = place.scenario, Wire(place.session, Counter())
+        where = positions(place.scenario)
+        self._sights = {
+            name: Sight(spec, where[name]) for name, spec in place.scenario.agents.items()
+        }
+        self._by_status = {status_name(place.topic(name)): s for name, s in self._sights.items()}
+        for name, sight in self._sights.items():
+            for topic in (MEASUREMENT, INPUT, "prediction"):
+                hear = functools.partial(self._hear, sight, topic)
+                self.create_subscription(
+                    Float64MultiArray, place.topic(name, topic), hear, BEST_EFFORT
+                )
+        self.create_subscription(DiagnosticArray, "/diagnostics", self._diagnosed, BEST_EFFORT)
+        self._markers = self.create_publisher(MarkerArray, "markers", RELIABLE)
+
+    def _hear(self, sight: Sight, topic: str, packet: Float64MultiArray) -> None:
+        if topic == "prediction":
+            sight.predicted(np.array(packet.data))
+            return
+        for message in self._wire.decode(packet, None):
+            (sight.measured if topic == MEASUREMENT else sight.driven)(message.data)
+
+    def _diagnosed(self, report: DiagnosticArray) -> None:
+        for status in report.status:
+            if sight := self._by_status.get(status.name):
+                sight.level, sight.remark, sight.heard = (
+                    ord(status.level),
+                    status.message,
+                    self.now(),
+                )
+
+    def advance(self, now: float) -> None:
+        for sight in self._sights.values():
+            if now > sight.heard + _STALE:
+                sight.level, sight.remark = ord(DiagnosticStatus.STALE), "silent"
+        if self._markers.get_subscription_count():
+            stamp = self.get_clock().now().to_msg()
+            self._markers.publish(draw(self._sights, self._scenario.topology.edges, stamp))
+        self.wake = self.now() + _PERIOD * max(1, len(self._sights) / 20)

@@ -1,0 +1,163 @@
+"""From the nodes' records to one result."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..agent.messages import PLANT
+from ..agent.records import Ended, Event, Learned, Step, Truth
+from ..core.arrays import Array
+from ..data.log import Log
+from ..scenario.model import Scenario
+from ..simulation.reference import distance_from_optimum
+from .journal import Entry
+from .result import Result
+
+FORMAT = 1
+_MAX_EVENTS = 2000
+
+
+def merge_logs(scenario: Scenario, logs: Sequence[Log]) -> Log:
+    """The network's log: the samples for which the local logs hold every signal."""
+    steps = np.unique(np.concatenate([np.zeros(0, np.int64), *(log.steps for log in logs)]))
+    index = {column: i for i, column in enumerate(scenario.columns)}
+    values = np.full((len(steps), len(index)), np.nan)
+    for log in logs:
+        rows = np.searchsorted(steps, log.steps)
+        values[rows[:, None], [index[column] for column in log.columns]] = log.values
+    whole = np.isfinite(values).all(axis=1)
+    return Log(scenario.columns, steps[whole] - steps[whole][:1].sum(), values[whole])
+
+
+def assemble(
+    scenario: Scenario,
+    journals: Mapping[str, Sequence[Entry]],
+    log: Log,
+    about: Mapping[str, Any],
+    folder: Path | None,
+) -> Result:
+    """``about`` holds the run's ``transport`` and the wall time at which it ``started``."""
+    timed = {
+        name: [record for _, record in entries if isinstance(record, Step | Truth)]
+        for name, entries in journals.items()
+    }
+    first = min((record.origin for records in timed.values() for record in records), default=0)
+    ticks = {
+        name: np.array([record.step + record.origin - first for record in records], dtype=np.int64)
+        for name, records in timed.items()
+    }
+    whole_steps = [ticks[PLANT]] if PLANT in ticks and not scenario.realtime else ticks.values()
+    steps = np.unique(np.concatenate([np.zeros(0, np.int64), *whole_steps]))
+    tables = _Tables(scenario, steps)
+    for name in scenario.agents:
+        tables.add_agent(name, ticks.get(name, steps[:0]), timed.get(name, []))
+    tables.add_truth(ticks.get(PLANT, steps[:0]), timed.get(PLANT, []))
+
+    states, inputs = (
+        tables.trajectory[:, side] for side in (scenario.is_state, ~scenario.is_state)
+    )
+    flagged = {flag: steps[sorted(rows)].tolist() for flag, rows in sorted(tables.flags.items())}
+    shaped = flagged.keys() & {"bounds_active", "terminal_relaxed"} or np.nansum(
+        abs(tables.targets)
+    )
+    stamps = [t for entries in journals.values() for t, r in entries[:200] if isinstance(r, Step)]
+    summary = {
+        "format": FORMAT,
+        "name": scenario.name,
+        "transport": about["transport"],
+        "solver": scenario.control.solver,
+        "steps": len(steps),
+        "cost": _cost(scenario, tables.trajectory - np.nan_to_num(tables.targets)),
+        "final_state_norm": float(np.linalg.norm(np.nan_to_num(states[-1:]))),
+        "distance_from_optimum": None
+        if shaped
+        else distance_from_optimum(scenario, states, inputs),
+        "samples": len(log),
+        "setup_seconds": min(stamps, default=about["started"]) - about["started"],
+        "fallback_steps": len(flagged.get("fallback", [])),
+        "rounds": tables.rounds.tolist(),
+        "messages": tables.messages.tolist(),
+        "passes": tables.passes.tolist(),
+        "step_seconds": tables.seconds.tolist(),
+        "flags": flagged,
+        **_remarks(journals, about["started"]),
+    }
+    return Result(scenario, steps, tables.trajectory, tables.targets, summary, log, folder)
+
+
+class _Tables:
+    """The per-step figures, filled in node by node."""
+
+    def __init__(self, scenario: Scenario, steps: Array) -> None:
+        self._scenario, self._steps = scenario, steps
+        self.trajectory, self.targets = np.full((2, len(steps), len(scenario.columns)), np.nan)
+        self.rounds, self.messages, self.passes = np.zeros((3, len(steps)), dtype=int)
+        self.seconds = np.zeros(len(steps))
+        self.flags: dict[str, set[int]] = defaultdict(set)
+        self._simulated = np.zeros(len(scenario.columns), dtype=bool)
+        self._column = 0
+
+    def add_agent(self, name: str, ticks: Array, records: Sequence[Any]) -> None:
+        spec = self._scenario.agents[name]
+        mine = slice(self._column, self._column + len(spec.states) + len(spec.inputs))
+        self._column, self._simulated[mine] = mine.stop, not spec.hardware
+        kept = np.isin(ticks, self._steps)
+        if not kept.any():
+            return
+        rows = np.searchsorted(self._steps, ticks[kept])
+        fields = Step(*zip(*(record for record, keep in zip(records, kept) if keep)))  # type: ignore[arg-type]
+        self.trajectory[rows, mine] = np.hstack([np.array(fields.states), np.array(fields.inputs)])
+        self.targets[rows, mine] = np.hstack(
+            [np.array(fields.target_states), np.array(fields.target_inputs)]
+        )
+        np.add.at(self.messages, rows, fields.messages)
+        np.maximum.at(self.rounds, rows, fields.rounds)
+        np.maximum.at(self.passes, rows, fields.passes)
+        np.maximum.at(self.seconds, rows, fields.seconds)
+        for row, flags in zip(rows.tolist(), fields.flags):
+            for flag in flags:
+                self.flags[flag].add(row)
+
+    def add_truth(self, ticks: Array, records: Sequence[Any]) -> None:
+        """Under the simulator, true states and applied inputs replace what the agents saw."""
+        if not records:
+            return
+        rows, is_state = np.searchsorted(self._steps, ticks), self._scenario.is_state
+        truth = np.empty((len(rows), len(is_state)))
+        truth[:, is_state] = [record.states for record in records]
+        truth[:, ~is_state] = [record.inputs for record in records]
+        self.trajectory[np.ix_(rows, self._simulated)] = truth[:, self._simulated]
+        np.maximum.at(self.seconds, rows, [record.seconds for record in records])
+
+
+def _cost(scenario: Scenario, deviations: Array) -> float:
+    deviations, total, start = np.nan_to_num(deviations), 0.0, 0
+    for spec in scenario.agents.values():
+        for weight in (spec.Q, spec.R):
+            part = deviations[:, start : (start := start + len(weight))]
+            total += float(((part @ weight) * part).sum())
+    return total
+
+
+def _remarks(journals: Mapping[str, Sequence[Entry]], started: float) -> dict[str, Any]:
+    quality, events, failure = {}, [], None
+    dropped: Counter[str] = Counter()
+    for name, entries in journals.items():
+        for stamp, record in entries:
+            if isinstance(record, Learned):
+                quality[name] = record.quality
+            elif isinstance(record, Event):
+                events.append({"seconds": stamp - started, "agent": name, **record._asdict()})
+            elif isinstance(record, Ended):
+                dropped.update(record.dropped)
+                failure = failure or record.text or None
+    events.sort(key=lambda event: event["seconds"])
+    return {
+        "failure": failure,
+        "dropped_messages": dict(+dropped),
+        "data_quality": quality,
+        "events": events[:_MAX_EVENTS],
+    }

@@ -1,0 +1,140 @@
+"""The simulator when it runs in real time."""
+
+import json
+import math
+
+import numpy as np
+
+from ..agent.lockstep import never_appeared
+from ..agent.messages import (
+    ABORT,
+    COLLECT,
+    CONTROL,
+    END,
+    HELLO,
+    INPUT,
+    LEARN,
+    MEASUREMENT,
+    MEET,
+    ORDERS,
+    PLANT,
+    Message,
+)
+from ..agent.orders import Orders
+from ..agent.realtime import tick_at
+from ..agent.records import Truth
+from ..core.arrays import Array
+from ..core.errors import NetdeepcError, RunError
+from ..scenario.model import Scenario
+from ..solvers.base import EVERY_NEIGHBOUR
+from .plant import Plant
+from .process import Process
+
+_HELD_PERIODS = 2  # as on hardware, an input this old gives way to the safe input
+
+
+class FreePlant(Plant):
+    """Moves on at every tick. Agents with hardware lend it their measurements and inputs.
+
+    With no hardware at all it is also the operator: it starts the agents once they are prepared,
+    and puts the plant at ``plant.x0`` for the start of control.
+    """
+
+    def __init__(
+        self, scenario: Scenario, process: Process, run: int, *, collect: bool, control: bool
+    ) -> None:
+        super().__init__(scenario, process, run, collect=collect, control=control)
+        self._simulated = [name for name, spec in scenario.agents.items() if not spec.hardware]
+        self._alone = len(self._simulated) == len(scenario.agents)
+        self._orders = Orders()
+        self._prepared: set[str] = set()
+        self._input_ticks: dict[str, int] = {}
+        self._real: dict[str, Array] = {}
+
+    def receive(self, message: Message, now: float) -> None:
+        name = message.to if message.kind == MEASUREMENT else message.sender
+        if self.done or name not in self._actuators:
+            return
+        self._heard[name] = now
+        if message.kind == INPUT and message.step >= self._input_ticks.get(name, 0):
+            waiting = name in self._missing
+            self._input_ticks[name] = message.step
+            self._take(message)
+            if waiting and message.step < self.step:
+                self._missing.add(name)
+        elif message.kind == MEASUREMENT and np.isfinite(message.data).all():
+            if len(message.data) == len(self._scenario.agents[name].states):
+                self._real[name] = message.data
+        elif message.kind in (HELLO, ORDERS):
+            self._overhear(message)
+        elif message.kind == ABORT:
+            self._obey_abort(message)
+
+    def _overhear(self, message: Message) -> None:
+        try:
+            content = json.loads(message.text)
+            content = content if message.kind == HELLO else {"orders": content}
+            if "orders" in content:
+                self._orders = self._orders.merged(Orders.parse(content["orders"]))
+            if content.get("prepared"):
+                self._prepared.add(message.sender)
+        except (ValueError, TypeError, AttributeError, RecursionError):
+            self.dropped["malformed"] += 1
+
+    def advance(self, now: float) -> None:
+        period = self._scenario.sample_time
+        tick = tick_at(now, period)
+        if self._started == math.inf:
+            self._started, self.step = now, tick - 1
+        try:
+            if tick > self.step:
+                while self.step < tick and not self.done:
+                    self._integrate()
+                self._operate(now)
+                self._offer([] if self.done else self._simulated, now)
+            elif now >= self._ask_at:
+                self._offer_again(self._missing, now)
+        except NetdeepcError as error:
+            self.finish(error)
+        if self.phase == MEET or not self._missing:
+            self._ask_at = math.inf
+        self.wake = math.inf if self.done else min((tick + 1) * period, self._ask_at)
+
+    def _integrate(self) -> None:
+        """Carry the process from this tick to the next."""
+        process, orders, tick = self._process, self._orders, self.step
+        for name, where in self._actuators.items():
+            if tick > self._input_ticks.get(name, 0) + _HELD_PERIODS:
+                self._inputs[where] = self._safe[where]
+        for name, values in self._real.items():
+            process.impose(name, values)
+        step, phase = tick - orders.origin, orders.phase(tick, self._scenario.steps)
+        if orders.start and step >= 0 and (phase == CONTROL or process.controlled):
+            self.records.append(
+                Truth(step, orders.origin, process.outputs, self._inputs.copy(), 0.0)
+            )
+            process.control(self._inputs, step)
+        elif phase == COLLECT or (orders.start and not self._alone):
+            process.collect(self._inputs, episodes=self._alone)
+        if self._alone and tick + 1 == orders.collected:
+            process.restart()
+        self.step = tick + 1
+        self.phase = orders.phase(self.step, self._scenario.steps)
+        if self.phase == END or (self.phase == LEARN and not self._control):
+            self.finish()
+
+    def _operate(self, now: float) -> None:
+        scenario, orders = self._scenario, self._orders
+        if not self._alone or orders.stop or orders.emergency_stop:
+            return
+        waiting = [name for name in scenario.agents if name not in self._prepared]
+        if not orders.start and not waiting:
+            samples = scenario.collection.samples * self._collect
+            self._orders = orders = orders.started(now, scenario.sample_time, samples)
+        elif not orders.start and now > self._started + scenario.timeout:
+            absent = [name for name in waiting if name not in self._heard]
+            raise RunError(never_appeared(absent or waiting, scenario.timeout))
+        if self.step <= orders.begin:
+            self.outbox.append(
+                Message(ORDERS, PLANT, EVERY_NEIGHBOUR, self.run, text=json.dumps(orders))
+            )

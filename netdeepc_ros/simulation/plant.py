@@ -1,0 +1,75 @@
+"""The simulator as the agents meet it: a machine that trades measurements for inputs."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..agent.machine import Machine
+from ..agent.messages import (
+    INPUT,
+    MEASUREMENT,
+    MEET,
+    PLANT,
+    Message,
+)
+from ..agent.patience import Patience
+from ..scenario.model import Scenario
+from .process import Process
+
+
+def _slices(sizes: dict[str, int]) -> dict[str, slice]:
+    ends = np.cumsum(list(sizes.values())).tolist()
+    return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends)}
+
+
+class Plant(Machine):
+    """Without ``collect`` the agents bring logs; without ``control`` the run ends with learning."""
+
+    def __init__(
+        self, scenario: Scenario, process: Process, run: int, *, collect: bool, control: bool
+    ) -> None:
+        super().__init__(PLANT, run)
+        self._scenario, self._process = scenario, process
+        self._collect, self._control = collect, control
+        agents = scenario.agents
+        self._outputs = _slices({name: len(spec.states) for name, spec in agents.items()})
+        self._actuators = _slices({name: len(spec.inputs) for name, spec in agents.items()})
+        self._safe = np.concatenate([spec.u_safe for spec in agents.values()])
+        self._inputs = self._safe.copy()
+        self._patience = Patience(scenario.sample_time / 10 if scenario.realtime else math.inf)
+        self._offered: dict[str, Message] = {}
+        self._missing: set[str] = set()
+        self._asks, self._ask_at = 0, math.inf
+        self._heard: dict[str, float] = {}
+        self._started = math.inf
+        self.phase, self.step = MEET, 0
+
+    def _offer(self, names: Iterable[str], now: float) -> None:
+        """Send this step's measurements."""
+        values, tags = self._process.measure(), (self._process.episode, self.step, self.phase)
+        self._offered = {
+            name: Message(MEASUREMENT, PLANT, name, self.run, *tags, values[self._outputs[name]])
+            for name in names
+        }
+        self.outbox += self._offered.values()
+        self._missing = set(self._offered)
+        self._asks, self._ask_at = 0, now + self._patience.first
+
+    def _offer_again(self, names: Iterable[str], now: float) -> None:
+        """A repeated measurement also asks for the answer again."""
+        self.outbox += [self._offered[name].repeated(name) for name in sorted(names)]
+        self._asks += 1
+        self._ask_at = now + self._patience.after(self._asks)
+
+    def _take(self, message: Message) -> None:
+        """Take an agent's answer to the present measurement."""
+        where = self._actuators[message.sender]
+        if message.kind == INPUT:
+            if len(message.data) != where.stop - where.start:
+                self.dropped["malformed"] += 1
+                return
+            self._inputs[where] = message.data
+        if self._asks and message.sender in self._missing:
+            self._patience.learn(was_lost=message.again)
+        self._missing.discard(message.sender)

@@ -1,0 +1,1 @@
+"""A quadratic programme spread over agents, solved exactly by elimination along a tree."""
