@@ -177,6 +177,6 @@ def test_a_damaged_bag_and_a_missing_library(tmp_path, monkeypatch):
     path = saved(tmp_path, b"not a database", "a.db3")
     with pytest.raises(InputError, match="cannot be read as a ROS 2 bag"):
         load_logs(rig(columns=TOPICS), [path])
-    monkeypatch.setitem(sys.modules, "rosbags.highlevel", None)
+    monkeypatch.setitem(sys.modules, "rosbags.rosbag2", None)
     with pytest.raises(InputError, match="pip install rosbags"):
         load_logs(rig(columns=TOPICS), [path])

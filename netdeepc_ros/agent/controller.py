@@ -66,6 +66,7 @@ class Controller:
         if step < control.window - 1:
             return
         upcoming = self._setpoints.at(start + 1)
+        equilibrium = None if equilibrium is None else equilibrium.copy()
         situation = Situation(step, self._past, upcoming, equilibrium, self._disturbance)
         plan = yield from self._solver.solve(situation)
         if not math.isfinite(plan.inputs.sum()):

@@ -34,8 +34,9 @@ class Command:
         self._kind = self._entries[0][2].type
         self._type = getattr(std_msgs.msg, self._kind)
         # With a history of one, a lost command never holds back the next.
-        name = topic if topic.startswith("/") else place.topic(topic)
-        self._publisher = node.create_publisher(self._type, name, QoSProfile(depth=1))
+        self._publisher = node.create_publisher(
+            self._type, place.resolve(topic), QoSProfile(depth=1)
+        )
 
     def send(self, inputs: Mapping[str, Array]) -> None:
         """Publish these agents' inputs, kept within bounds, and the others' safe inputs."""

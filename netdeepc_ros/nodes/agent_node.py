@@ -59,7 +59,7 @@ class AgentNode(Bridge):
         self._actuators: Actuators | None = None
         if settings.spec.hardware:
             self.speak_on([(name, MEASUREMENT)])
-            self._sensors = Sensors(self, settings.spec.hardware.states, scenario.sample_time)
+            self._sensors = Sensors(self, settings.spec.hardware.states, place)
             self._actuators = Actuators(self, name, place)
         else:
             self.listen_to([(name, MEASUREMENT)])

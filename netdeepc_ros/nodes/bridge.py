@@ -36,6 +36,10 @@ class Placement:
     def topic(self, *parts: str) -> str:
         return "/".join((self.namespace, *parts))
 
+    def resolve(self, topic: str) -> str:
+        """A hardware topic's full name. A relative one lies in the run's namespace."""
+        return topic if topic.startswith("/") else self.topic(topic)
+
 
 def describe(node: Shell, parameters: dict[str, tuple[Any, str]]) -> None:
     """Show settings as read-only parameters. They come from the scenario, not from overrides."""

@@ -14,7 +14,7 @@ from ..agent.realtime import MISSED_SAMPLES, tick_at
 from ..core.arrays import EMPTY, Array
 from ..core.errors import listed
 from ..scenario.hardware import ARRAYS, Channel
-from .loop import Shell
+from .bridge import Bridge, Placement
 from .wire import BEST_EFFORT  # a best-effort reader hears reliable publishers too
 
 _FRESH = 1.25  # periods by which a sample's stamp may differ from the tick
@@ -51,15 +51,15 @@ class _Track:
 
 
 class Sensors:
-    def __init__(self, node: Shell, channels: Sequence[Channel], sample_time: float) -> None:
-        self._node, self._period = node, sample_time
+    def __init__(self, node: Bridge, channels: Sequence[Channel], place: Placement) -> None:
+        self._node, self._period = node, place.scenario.sample_time
         self._tracks = [_Track(channel) for channel in channels]
         self.wake = -math.inf
         for topic, kind in {channel.topic: channel.type for channel in channels}.items():
             tracks = [track for track in self._tracks if track.channel.topic == topic]
             message_type = JointState if kind == "JointState" else getattr(std_msgs.msg, kind)
             hear = functools.partial(self._hear, tracks)
-            node.create_subscription(message_type, topic, hear, BEST_EFFORT)
+            node.create_subscription(message_type, place.resolve(topic), hear, BEST_EFFORT)
 
     def _hear(self, tracks: Sequence[_Track], message: Any) -> None:
         now = self._node.now()

@@ -65,7 +65,7 @@ FLAGS = {
     "bounds_active": "a bound shaped the plan",
     "terminal_relaxed": "the terminal condition was out of reach and gave way",
     "setpoint_unreachable": "the set-point cannot be held; the nearest reachable one is used",
-    "uncertified": "the solver stopped at its limit, so the input may not be optimal",
+    "uncertified": "the input is not proven optimal: the rounds ran out, or the log is poor",
     "state_bound_violated": "a measured state was outside its bounds",
     "warm_up": "the nominal input was held until enough samples had been seen",
     "fallback": "no solution came in time; the rest of the last plan or the safe input was used",

@@ -13,8 +13,8 @@ from ..scenario.model import Setpoint
 from .local_model import BOUND_WEIGHT, Bounds, LocalModel
 from .qp.share import Share
 
-_TIE = 1e-8
-_LEAST_WEIGHT = 1e-4  # of a target, relative to the agent's heaviest state
+_TIE = 1e-6  # lighter would cost digits to rounding, heavier would take more steps
+_LEAST_WEIGHT = 1e-3  # of a target, relative to the agent's heaviest state
 _BALANCE_WEIGHT = 1e4  # of x⁺ = x, when the bounds leave no equilibrium at all
 _REACHED = 1e-4  # in units of the state's spread
 
@@ -105,7 +105,9 @@ class Equilibrium:
     def accept(self, solution: Array) -> None:
         values, model = solution * self._scale, self._model
         spec = model.settings.spec
+        before = np.nan_to_num(np.abs(self.states - self._wanted))
         self.inputs = values[: model.m].clip(spec.u_min, spec.u_max)
         self.states, self.offset = values[model.m : model.m + model.n], self._asked
         miss = np.nan_to_num(np.abs(self.states - self._wanted))
-        self.unreachable = bool((miss > _REACHED * model.state_spread).any())
+        lasting = (miss > _REACHED * model.state_spread) & (miss > before / 2)
+        self.unreachable = bool(lasting.any())

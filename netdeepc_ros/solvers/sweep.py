@@ -70,7 +70,7 @@ class Sweep:
         self._horizon.aim(np.zeros(model.n), np.zeros(model.m), model.predictor.offset)
         if self._tracking:
             outlook = self._outlook or Situation(0, self._resting()[None], spec.setpoint_at(0))
-            for _ in range(3):  # each solution removes the bias of the one before
+            for _ in range(5):  # each solution removes the bias of the one before
                 yield from self._exchange(self._begin_goal(outlook), None)
                 self._adopt_goal()
 

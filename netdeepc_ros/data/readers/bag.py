@@ -3,6 +3,7 @@
 import re
 from array import array
 from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -42,7 +43,7 @@ def bag_files(folder: Path) -> list[Path]:
 
 def read_bag(path: Path, request: Request) -> Recording:
     try:
-        from rosbags.highlevel import AnyReader
+        from rosbags.rosbag2 import Reader
         from rosbags.typesys import Stores, get_typestore
     except ImportError:
         raise InputError(
@@ -51,10 +52,12 @@ def read_bag(path: Path, request: Request) -> Recording:
     # A recorder that was killed leaves no metadata.yaml.
     bare = path.is_dir() and not (path / "metadata.yaml").exists()
     try:
-        files = bag_files(path) if bare else [path]
-        with AnyReader(files, default_typestore=get_typestore(Stores.LATEST)) as reader:
-            topics = sorted({link.topic for link in reader.connections if link.msgcount})
-            tracks = _read_tracks(path, reader, topics, request)
+        with ExitStack() as stack:
+            readers = [stack.enter_context(Reader(f)) for f in (bag_files(path) if bare else [path])]
+            topics = sorted({link.topic for r in readers for link in r.connections if link.msgcount})
+            # rosbags turns message definitions into code and runs it, so it is only ever given its
+            # own standard ones, never those in the bag.
+            tracks = _read_tracks(path, readers, get_typestore(Stores.LATEST), topics, request)
     except InputError:
         raise
     except Exception as error:  # storage, compression and message parsers each have their own
@@ -80,7 +83,7 @@ def read_bag(path: Path, request: Request) -> Recording:
     return Recording(str(path), tuple(streams), True, f"topics {listed(topics, 30)}")
 
 
-def _read_tracks(path: Path, reader: Any, topics: list[str], request: Request) -> dict[str, _Track]:
+def _read_tracks(path: Path, readers: list[Any], types: Any, topics: list[str], request: Request) -> dict[str, _Track]:
     tracks: dict[str, _Track] = {}
     by_topic: dict[str, list[_Track]] = {}
     places = {}
@@ -91,11 +94,19 @@ def _read_tracks(path: Path, reader: Any, topics: list[str], request: Request) -
                 by_topic.setdefault(topic, []).append(tracks[signal])
                 break
     request.refuse_shared(path, places)
-    links = [link for link in reader.connections if link.topic in by_topic]
-    count = sum(link.msgcount * len(by_topic[link.topic]) for link in links)
+    chosen = [[link for link in reader.connections if link.topic in by_topic] for reader in readers]
+    count = 0
+    for link in (link for links in chosen for link in links):
+        count += link.msgcount * len(by_topic[link.topic])
+        if link.msgtype not in types.fielddefs:
+            raise InputError(
+                f"{path}: {link.topic} has the custom type {link.msgtype}, which is not read; "
+                "export it to CSV, with PlotJuggler for example"
+            )
     check_size(path, count, MAX_VALUES, "values")
-    for link, received, raw in reader.messages(links) if links else ():
-        message = reader.deserialize(raw, link.msgtype)
+    parts = (reader.messages(links) for reader, links in zip(readers, chosen) if links)
+    for link, received, raw in (entry for part in parts for entry in part):
+        message = types.deserialize_cdr(raw, link.msgtype)
         stamp = getattr(getattr(message, "header", None), "stamp", None)
         for track in by_topic[link.topic]:
             value = _value(path, message, track)

@@ -151,7 +151,11 @@ class Passes:
         if guesses and self._tries >= PATIENCE:
             return np.array([_LIFT, 0.0])
         self._tries += 1
-        values = solve_remainder(reduction, self._reduced) if len(self._reduced) else EMPTY
+        values: Array | None = EMPTY
+        if len(self._reduced):
+            values = solve_remainder(
+                reduction, self._reduced, solvable=self.relaxed and not guesses
+            )
         if values is None:
             # With no guess left, the working rows are a part of the true constraints, so this
             # is a proof that those cannot all hold.

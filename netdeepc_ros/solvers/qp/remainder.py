@@ -10,16 +10,29 @@ TOLERANCE = 1e-9  # of a row, in units of its signal's spread
 _CONSISTENT = 1e-7  # how far a row that nothing can move may miss
 
 
-def solve_remainder(reduction: Reduction, rhs: Array) -> Array | None:
-    """The open multipliers y, or None when their rows cannot all hold.
+def solve_remainder(reduction: Reduction, rhs: Array, *, solvable: bool) -> Array | None:
+    """The open multipliers, or None when their rows cannot all hold.
+
+    A problem known to be ``solvable`` can still be too stiff for double precision. Every row is
+    then softened, by the least amount that works.
+    """
+    for softness in (0.0, 1e2, 1e4, 1e6) if solvable else (0.0,):
+        multipliers = _dual_active_set(reduction, rhs, softness * SINGULAR * reduction.largest)
+        if multipliers is not None:
+            return multipliers
+    return None
+
+
+def _dual_active_set(reduction: Reduction, rhs: Array, softness: float) -> Array | None:
+    """The open multipliers y, by the method of Goldfarb and Idnani.
 
     The rows' values are ``schur @ y - rhs``. Each must lie in its range, with y above zero only
-    at the upper end and below zero only at the lower. This is a dual active-set method
-    (Goldfarb and Idnani): it adds the most violated row, and drops rows that stand in its way.
-    The dual objective rises with every addition, so no working set returns.
+    at the upper end and below zero only at the lower. The method adds the most violated
+    row, and drops rows that stand in its way. The dual objective rises with every addition, so no
+    working set returns.
     """
     root = np.sqrt(reduction.open[:, 0])
-    gram = reduction.schur / (-root[:, None] * root)
+    gram = reduction.schur / (-root[:, None] * root) + softness * np.eye(len(rhs))
     free, low, high = -rhs / root, reduction.open[:, 1] / root, reduction.open[:, 2] / root
     y, side = np.zeros(len(rhs)), np.zeros(len(rhs))
     working: list[int] = []

@@ -1,0 +1,1 @@
+"""Measurements that ``make bench`` runs. They are no part of the installed package."""

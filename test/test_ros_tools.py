@@ -1,0 +1,105 @@
+"""What RViz, rqt and ``ros2 param`` would see, through a real subscriber."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+import yaml
+from harness import ROOT, example, saved
+
+from netdeepc_ros.agent.messages import STATE, Message
+
+pytestmark = pytest.mark.ros
+
+
+def test_topics_parameters_markers_and_live_setpoints(processes, probe):
+    from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+    from rcl_interfaces.srv import DescribeParameters, ListParameters
+    from std_msgs.msg import Float64MultiArray
+    from visualization_msgs.msg import Marker, MarkerArray
+
+    scenario = example("chain3", realtime=True, sample_time=0.05, steps=10_000)
+    scenario["agents"]["left"].update(setpoint=[1, None], position=[-3, 1])
+    scenario["agents"]["right"].update(setpoint=[0, None])
+    run = processes.netdeepc(
+        "run", saved(scenario), "--out", "out", "--namespace", "lab", "--monitor"
+    )
+    topics = ("measurement", "state", "input", "dual", "prediction")
+    heard = {topic: probe.listen(Float64MultiArray, f"/lab/left/{topic}") for topic in topics}
+    heard["plan"] = probe.listen(Float64MultiArray, "/lab/middle/plan")
+    probe.until(lambda: all(heard.values()))
+    sizes = {
+        topic: len(heard[topic][-1].data)
+        for topic in ("measurement", "state", "input", "prediction")
+    }
+    assert sizes == {"measurement": 2, "state": 2, "input": 1, "prediction": 16}
+
+    def position():
+        return heard["measurement"][-1].data[0]
+
+    probe.until(lambda: abs(position() - 1) < 1e-3)
+    bad, good = Float64MultiArray(data=[np.nan]), Float64MultiArray(data=[2.0])
+    probe.tell("/lab/left/setpoint", bad, lambda: "refused a live set-point" in run.output)
+    assert position() == pytest.approx(1, abs=1e-2)
+    probe.tell("/lab/left/setpoint", good, lambda: abs(position() - 2) < 1e-3)
+
+    names = probe.call(ListParameters, "/lab/left/agent/list_parameters").result.names
+    ours = ["agent", "scenario", "horizon", "neighbours", "sample_time"]
+    assert {*ours, "use_sim_time"} <= set(names)
+    request = DescribeParameters.Request(names=ours)
+    described = probe.call(DescribeParameters, "/lab/left/agent/describe_parameters", request)
+    assert all(d.description and d.read_only for d in described.descriptors)
+
+    reports = probe.listen(DiagnosticArray, "/diagnostics")
+
+    def latest(name):
+        found = [s for report in reports for s in report.status if s.hardware_id == name]
+        return found and (found[-1].level, {pair.key: pair.value for pair in found[-1].values})
+
+    probe.until(lambda: latest("middle") and latest("middle")[0] == DiagnosticStatus.OK)
+    values = latest("middle")[1]
+    assert (values["phase"], values["silent neighbours"]) == ("control", "")
+    assert float(values["prediction error"]) < 1e-6 < float(values["step time (ms)"])
+    dropped = int(values["dropped messages"])
+    junk = Float64MultiArray(data=[1.0, 2.0])
+    probe.tell(
+        "/lab/left/state", junk, lambda: int(latest("middle")[1]["dropped messages"]) > dropped + 20
+    )
+
+    pictures = probe.listen(MarkerArray, "/lab/markers")
+    probe.until(lambda: pictures and any(m.ns == "predictions" for m in pictures[-1].markers))
+    markers = {(m.ns, m.id): m for m in pictures[-1].markers}
+    assert len(markers) == len(pictures[-1].markers) == 3 + 3 + 4
+    assert (markers["agents", 0].pose.position.x, markers["agents", 0].pose.position.y) == (-3, 1)
+    lines = {ns: len(m.points) / 2 for (ns, _), m in markers.items() if m.type == Marker.LINE_LIST}
+    assert lines == {"edges": 2, "states": 6, "inputs": 2, "predictions": 6 * 8}
+    view = yaml.safe_load((ROOT / "config" / "netdeepc.rviz").read_text())["Visualization Manager"]
+    assert {m.header.frame_id for m in markers.values()} == {view["Global Options"]["Fixed Frame"]}
+    assert all(m.color.a == 1 and m.pose.orientation.w == 1 for m in markers.values())
+    run.signal().finish(1)
+
+
+def test_bad_packets_are_dropped_and_counted():
+    from netdeepc_ros.nodes.wire import SMALL, Wire
+
+    dropped = Counter()
+    wire = Wire("0", dropped)
+
+    def packet(data, session="0"):
+        return Wire(session, Counter()).encode(
+            [Message(STATE, "a", "b", 7, 1, 2, 3, np.array(data))]
+        )
+
+    (message,) = wire.decode(packet([0.1, 2]), "b")
+    assert (message.sender, message.run, message.step, message.data.tolist()) == (
+        "a",
+        7,
+        2,
+        [0.1, 2],
+    )
+    torn, garbled = packet([1.0, 2]), packet([1.0])
+    torn.data.pop()
+    garbled.layout.dim[0].label = "1/0 b state a seven"
+    bad = [packet([np.nan]), packet([np.inf]), packet([0.0] * (SMALL + 1)), packet([1.0], "x")]
+    assert [wire.decode(one, "b") for one in (*bad, torn, garbled)] == [[]] * 6
+    assert dropped == {"non-finite": 2, "oversized": 1, "foreign": 1, "malformed": 2}
