@@ -20,7 +20,7 @@ ROOT = Path(__file__).resolve().parents[1]
 NETDEEPC = (sys.executable, "-m", "netdeepc_ros")
 
 
-def example(name, **changes):
+def example(name, /, **changes):
     """A shipped scenario as plain data. A mapping in ``changes`` is merged into its section."""
     scenario = yaml.safe_load((ROOT / "config" / f"{name}.yaml").read_text(encoding="utf-8"))
     for key, value in changes.items():

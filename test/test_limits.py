@@ -64,7 +64,7 @@ def test_collection_keeps_bounds_and_rate_limits():
 
 
 def test_an_unreachable_terminal_condition_gives_way_and_is_reported():
-    result = netdeepc.run(example("chain3", defaults={"u_min": -0.5, "u_max": 0.5}, steps=120))
+    result = netdeepc.run(example("chain3", defaults={"u_min": -0.6, "u_max": 0.6}, steps=120))
     relaxed = result.summary["flags"]["terminal_relaxed"]
     assert relaxed[0] == 0 and relaxed[-1] < 80
     assert any("gave way" in event["text"] for event in result.summary["events"])

@@ -34,14 +34,18 @@ def test_topics_parameters_markers_and_live_setpoints(processes, probe):
     }
     assert sizes == {"measurement": 2, "state": 2, "input": 1, "prediction": 16}
 
-    def position():
-        return heard["measurement"][-1].data[0]
+    def rests_at(position):
+        return all(abs(m.data[0] - position) < 1e-3 for m in heard["measurement"][-10:])
 
-    probe.until(lambda: abs(position() - 1) < 1e-3)
+    probe.until(lambda: "|x|" in run.output)
+    heard["measurement"].clear()
+    probe.until(lambda: len(heard["measurement"]) > 20 and rests_at(1))
     bad, good = Float64MultiArray(data=[np.nan]), Float64MultiArray(data=[2.0])
     probe.tell("/lab/left/setpoint", bad, lambda: "refused a live set-point" in run.output)
-    assert position() == pytest.approx(1, abs=1e-2)
-    probe.tell("/lab/left/setpoint", good, lambda: abs(position() - 2) < 1e-3)
+    heard["measurement"].clear()
+    probe.until(lambda: len(heard["measurement"]) > 10)
+    assert rests_at(1)
+    probe.tell("/lab/left/setpoint", good, lambda: rests_at(2))
 
     names = probe.call(ListParameters, "/lab/left/agent/list_parameters").result.names
     ours = ["agent", "scenario", "horizon", "neighbours", "sample_time"]

@@ -142,3 +142,29 @@ def test_several_logs_that_are_each_too_short_combine():
     log = netdeepc.load("0").log
     with pytest.raises(netdeepc.InputError, match="agent 'middle': too little data"):
         netdeepc.run(scenario, data=Log(log.columns, log.steps[:7], log.values[:7]))
+
+
+@pytest.mark.parametrize("period", [0.1, 0.01, 0.001])
+@pytest.mark.parametrize("speed", [0, 0.5])
+def test_finely_sampled_masses_get_the_right_target_in_one_pass(period, speed):
+    own, other = [[0, 1], [-3, -0.2]], [[0, 0], [1, 0]]
+    agents = {
+        n: {"states": 2, "inputs": 1, "setpoint": [x, speed]} for n, x in (("a", 1), ("b", -2))
+    }
+    result = netdeepc.run(
+        {
+            "sample_time": period,
+            "steps": 10,
+            "agents": agents,
+            "edges": [["a", "b"]],
+            "control": {"terminal": "cost", "offset_free": True},
+            "plant": {
+                "continuous": True,
+                "A": {"a": {"a": own, "b": other}, "b": {"b": own, "a": other}},
+                "B": {"a": [[0], [1]], "b": [[0], [1]]},
+            },
+        }
+    )
+    assert result.targets[-1] == pytest.approx([1, 0, 5, -2, 0, -7], abs=0.01)
+    assert set(result.summary["passes"]) == {1}
+    assert ("setpoint_unreachable" in result.summary["flags"]) == bool(speed)

@@ -95,14 +95,19 @@ class RealtimeAgent(Agent):
         return True, f"{name} sent to every agent"
 
     def _refusal(self) -> str:
-        absent = [name for name in self.settings.neighbours if name not in self.heard]
         if self.orders.latched:
             return "an emergency stop is latched; call reset first"
         if self.fault:
             return f"agent '{self.name}' is not ready: {self.fault}"
-        if absent and not self._has_data:
-            return f"collection needs every neighbour, and {listed(absent)} is not there"
+        if not self._has_data and (absent := self._absent()):
+            return f"collection needs every agent, and {listed(absent)} is missing or not ready"
         return ""
+
+    def _absent(self) -> list[str]:
+        """The agents of this island that cannot take part, or have lost a link."""
+        island, group = self.settings.topology.island(self.name), self._membership.group()[0]
+        cut_off = [a for a in group.states if group.neighbours[a] != island.neighbours[a]]
+        return [name for name in island.states if name not in group.states] or cut_off
 
     def _take_orders(self, orders: Orders) -> None:
         before, self.orders = self.orders, self.orders.merged(orders)
@@ -153,15 +158,13 @@ class RealtimeAgent(Agent):
         if now > self._started + self.settings.timeout and not self.orders.start:
             for name in set(self.settings.neighbours) - set(self.heard):
                 self._say_once("warning", f"still waits for its neighbour '{name}'")
-        able = self._controller is not None and not self.fault
-        if self._membership.announce(sorted(self.heard) if able else None):
+        if self._membership.announce(None if self.fault else sorted(self.heard)):
             self._news, self._greet_at = True, -math.inf
         if now < self._greet_at:
             return
         self._greet_at = now + self._silence / 5
-        met = len(self.heard) == len(self.settings.neighbours) and not self.fault
-        whole = self._members == len(self.settings.topology.island(self.name).states)
-        prepared = met and (not self._has_data or (self._formed and whole))
+        formed = not self._has_data or (self._formed and not self._news)
+        prepared = not (self.orders.start or self.fault) and formed and not self._absent()
         self._hello(
             entries=self._membership.entries, orders=self.orders, now=now, prepared=prepared
         )
@@ -249,6 +252,7 @@ class RealtimeAgent(Agent):
             if self._open and self._moving:
                 self._send(self._applied)  # before the work of learning
             self._learn()
+            self._epoch, self._news = 0, True
         if self.phase == END or (self._controller and not self._control):
             self.finish()
             return

@@ -14,7 +14,7 @@ from rclpy.duration import Duration
 from rclpy.qos import QoSProfile
 from std_msgs.msg import Float64MultiArray
 
-from ..agent.messages import PLANT, Message
+from ..agent.messages import INPUT, PLANT, READY, Message
 from ..core.arrays import Array
 from ..core.errors import listed
 from ..scenario.hardware import ARRAYS
@@ -52,6 +52,9 @@ class Command:
         data = array.array(code, values) if self._kind in ARRAYS else values[0]
         self._publisher.publish(self._type(data=data))
 
+    def obeyed(self) -> bool:
+        return bool(self._publisher.get_subscription_count())
+
     def delivered(self) -> bool:
         """Wait briefly until every reliable subscriber has the last command."""
         return bool(self._publisher.wait_for_all_acked(Duration(nanoseconds=50_000_000)))
@@ -77,6 +80,7 @@ class Actuators:
         ]
         self._commands = {topic: Command(node, topic, place) for topic in mine}
         self._heard = dict.fromkeys(mine, -math.inf)
+        self._safe = place.scenario.agents[name].u_safe
         self._unconfirmed: set[str] = set()
         self._last: Message | None = None
         self.wake = math.inf
@@ -108,4 +112,11 @@ class Actuators:
         silent = [topic for topic, heard in self._heard.items() if now > heard + limit]
         for topic in silent if self._last else ():
             self._commands[topic].send({})
-        return f"the watchdog for {listed(silent)} is not running" if silent else ""
+        if not silent:
+            return ""
+        # A knock, which is never applied. Only its answer proves the way to the watchdog.
+        knock = Message(READY, self._name, PLANT, 0, data=self._safe)
+        self._node.publish_on((self._name, INPUT), [knock])
+        if unheard := [topic for topic in silent if not self._commands[topic].obeyed()]:
+            return f"nothing subscribes to {listed(unheard)}"
+        return f"the watchdog for {listed(silent)} is not running"

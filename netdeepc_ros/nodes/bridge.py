@@ -123,14 +123,17 @@ class Bridge(Shell):
             bundles.setdefault(self._topic_of(message), []).append(message)
         for topic, bundle in bundles.items():
             if sum([len(message.data) for message in bundle]) <= SMALL:
-                self._outlets[topic].publish(self.wire.encode(bundle))
+                self.publish_on(topic, bundle)
                 continue
             for message in bundle:
                 if len(message.data) <= SMALL:
-                    self._outlets[topic].publish(self.wire.encode([message]))
+                    self.publish_on(topic, [message])
                 elif not message.again or time.monotonic() > self._bulk_sent[message.kind]:
-                    self._outlets[message.sender, "bulk"].publish(self.wire.encode([message]))
+                    self.publish_on((message.sender, "bulk"), [message])
                     self._bulk_sent[message.kind] = time.monotonic() + _BULK_PAUSE
+
+    def publish_on(self, topic: tuple[str, ...], messages: list[Message]) -> None:
+        self._outlets[topic].publish(self.wire.encode(messages))
 
     @staticmethod
     def _topic_of(message: Message) -> tuple[str, ...]:

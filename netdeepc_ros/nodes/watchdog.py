@@ -11,7 +11,7 @@ from collections import Counter
 
 from std_msgs.msg import Float64MultiArray
 
-from ..agent.messages import END, INPUT, MEET, PLANT, Message
+from ..agent.messages import END, INPUT, MEET, PLANT, READY, Message
 from ..core.arrays import Array
 from .actuators import APPLIED, SILENT_PERIODS, Command
 from .bridge import Placement, describe
@@ -29,6 +29,7 @@ class Watchdog(Shell):
         self._inputs: dict[str, Array] = {}
         self._latest: dict[str, tuple[int, int, int]] = {}
         self._expiry: dict[str, float] = {}
+        self._reached: set[str] = set()
         self._answers = {}
         for agent in self._specs:
             hear = functools.partial(self._hear, agent)
@@ -43,8 +44,11 @@ class Watchdog(Shell):
 
     def _hear(self, agent: str, packet: Float64MultiArray) -> None:
         for message in self._wire.decode(packet, PLANT):
+            if message.kind == READY:
+                self._reached.add(agent)
             if message.kind != INPUT or len(message.data) != len(self._specs[agent].inputs):
                 continue
+            self._reached.add(agent)
             # Within a tick, the safe input of a stop or an exit is the last word.
             order = message.run, message.step, int(message.round in (MEET, END))
             if order > self._latest.get(agent, (0, 0, 0)):
@@ -52,7 +56,8 @@ class Watchdog(Shell):
                 self._expiry[agent] = self.now() + SILENT_PERIODS * self._period
                 self.wake = min(self.wake, self._expiry[agent])
                 self._command.send(self._inputs)
-            self._answer(agent, message.step, message.round)
+            if self._command.obeyed():
+                self._answer(agent, message.step, message.round)
 
     def _answer(self, agent: str, step: int, phase: int) -> None:
         answer = Message(APPLIED, PLANT, agent, 0, 0, step, phase, text=self._topic)
@@ -70,7 +75,8 @@ class Watchdog(Shell):
             )
         if now >= self._beat_at:
             self._beat_at = now + min(self._period, 0.1)
-            for agent in self._specs:
+            # A beat vouches for the whole way, from the agent to whatever obeys the command.
+            for agent in self._reached if self._command.obeyed() else ():
                 self._answer(agent, -1, -1)
         self.wake = min([self._beat_at, *self._expiry.values()])
 

@@ -2,7 +2,7 @@
 
 Its unknowns are u, x, the next state x⁺ and the multiplier of x⁺'s dynamics; x⁺ = x is a
 constraint. Whatever has no target is tied very lightly to the previous answer. That makes the
-answer unique, and the bias it causes shrinks by the factor ``_TIE`` at every step.
+answer unique, and the bias it causes shrinks by about the tie's weight at every step.
 """
 
 import numpy as np
@@ -11,12 +11,16 @@ from scipy.linalg import block_diag
 from ..core.arrays import Array
 from ..scenario.model import Setpoint
 from .local_model import BOUND_WEIGHT, Bounds, LocalModel
+from .qp.passes import Passes
 from .qp.share import Share
 
-_TIE = 1e-6  # lighter would cost digits to rounding, heavier would take more steps
+# A bound that pushes back magnifies rounding errors by one over the tie, so it needs a firmer one.
+_LIGHT_TIE, _FIRM_TIE = 1e-10, 1e-6
 _LEAST_WEIGHT = 1e-3  # of a target, relative to the agent's heaviest state
 _BALANCE_WEIGHT = 1e4  # of x⁺ = x, when the bounds leave no equilibrium at all
-_REACHED = 1e-4  # in units of the state's spread
+# A target counts as reached within this many spreads. An inexact predictor is allowed more, and
+# more again for each spread by which the target lies from the log's centre.
+_REACHED, _NEARLY_REACHED, _PER_SPREAD = 1e-4, 0.1, 0.02
 
 
 class Equilibrium:
@@ -28,29 +32,29 @@ class Equilibrium:
         self._weight = model.state_cost or model.cost
         self._scale = np.concatenate([model.input_scale, model.scale, model.scale, 1 / model.scale])
         spread = np.concatenate([model.input_spread, model.state_spread])
-        self._tie = _TIE * self._weight / spread**2
+        self._tie_unit = self._weight / spread**2
+        self._firm = self._delicate = False
         self.states, self.inputs = resting[: model.n], model.settings.spec.u_nominal
-        self.offset = model.predictor.offset
+        self._centre, self.offset = self.states, model.predictor.offset
         self.unreachable = False
         self._setpoint: Setpoint | None = None
         self._wanted = np.full(model.n, np.nan if model.settings.control.has_setpoints else 0.0)
         self.share = self._build()
 
-    def want(self, setpoint: Setpoint | None) -> bool:
-        """Take a set-point. Return whether that changed ``share``."""
+    def want(self, setpoint: Setpoint | None) -> None:
+        """Take a set-point, which may change ``share``."""
         if setpoint is None or setpoint is self._setpoint:
-            return False
+            return
         self._setpoint = setpoint
         if setpoint.inputs is not None:
             self.inputs = setpoint.inputs
         before, self._wanted = self._wanted, setpoint.states
-        changed = bool((np.isnan(before) != np.isnan(self._wanted)).any())
-        if changed:
+        if (np.isnan(before) != np.isnan(self._wanted)).any():
             self.share = self._build()
-        return changed
 
     def _build(self) -> Share:
         model, spec, n, m = self._model, self._model.settings.spec, self._model.n, self._model.m
+        self._tie = self._tie_unit * (_FIRM_TIE if self._firm else _LIGHT_TIE)
         aimed = ~np.isnan(self._wanted)
         least = _LEAST_WEIGHT * self._weight / model.state_spread**2
         raised = spec.Q + np.diag(np.maximum(least - np.diag(spec.Q), 0))
@@ -102,12 +106,21 @@ class Equilibrium:
         rhs = np.concatenate([pull, np.zeros(model.n), offset]) * self._scale
         return rhs, self.share.low, self.share.high
 
-    def accept(self, solution: Array) -> None:
-        values, model = solution * self._scale, self._model
+    def accept(self, answer: Passes) -> None:
+        """Take an answer, unless it needed the firm tie and had the light. May change ``share``."""
+        self._delicate = self._delicate or answer.relaxed
+        was_firm, self._firm = self._firm, answer.binding or self._delicate
+        if self._firm != was_firm:
+            self.share = self._build()
+        if answer.failed or (self._firm and not was_firm):
+            return
+        values, model = answer.solution * self._scale, self._model
         spec = model.settings.spec
         before = np.nan_to_num(np.abs(self.states - self._wanted))
         self.inputs = values[: model.m].clip(spec.u_min, spec.u_max)
         self.states, self.offset = values[model.m : model.m + model.n], self._asked
         miss = np.nan_to_num(np.abs(self.states - self._wanted))
-        lasting = (miss > _REACHED * model.state_spread) & (miss > before / 2)
+        away = np.abs(self.states - self._centre) / model.state_spread
+        allowed = _REACHED if model.predictor.exact else _NEARLY_REACHED + _PER_SPREAD * away.max()
+        lasting = (miss > allowed * model.state_spread) & (miss > before / 2)
         self.unreachable = bool(lasting.any())

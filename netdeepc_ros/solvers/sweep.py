@@ -20,6 +20,7 @@ from .equilibrium import Equilibrium
 from .horizon import Horizon
 from .local_model import LocalModel
 from .qp.passes import Passes
+from .qp.refining import RefiningPasses
 from .tree import spanning_tree
 
 _NO_RIDER = np.zeros(2)
@@ -70,7 +71,7 @@ class Sweep:
         self._horizon.aim(np.zeros(model.n), np.zeros(model.m), model.predictor.offset)
         if self._tracking:
             outlook = self._outlook or Situation(0, self._resting()[None], spec.setpoint_at(0))
-            for _ in range(5):  # each solution removes the bias of the one before
+            for _ in range(10):  # each solution removes the bias of the one before
                 yield from self._exchange(self._begin_goal(outlook), None)
                 self._adopt_goal()
 
@@ -121,9 +122,11 @@ class Sweep:
     def _begin_goal(self, situation: Situation) -> Passes:
         if self._goal is None:
             equilibrium = Equilibrium(self._model, self._resting())
-            self._goal = equilibrium, Passes(self._name, self._tree, self._sizes, equilibrium.share)
+            place = self._name, self._tree, self._sizes
+            self._goal = equilibrium, RefiningPasses(*place, equilibrium.share)
         equilibrium, passes = self._goal
-        if equilibrium.want(situation.upcoming):
+        equilibrium.want(situation.upcoming)
+        if equilibrium.share is not passes.share:
             passes.replace(equilibrium.share)
         offset = self._model.predictor.offset
         if situation.disturbance is not None:
@@ -132,9 +135,9 @@ class Sweep:
         return passes
 
     def _adopt_goal(self) -> None:
-        if self._goal and not self._goal[1].failed:
+        if self._goal:
             equilibrium, passes = self._goal
-            equilibrium.accept(passes.solution)
+            equilibrium.accept(passes)
             self._horizon.aim(equilibrium.states, equilibrium.inputs, equilibrium.offset)
 
     def _exchange(self, main: Passes, rider: Passes | None) -> Task[None]:

@@ -64,10 +64,6 @@ class Factor:
     children: list[Array]
     positions: Array
 
-    def assemble(self, parts: Sequence[Array]) -> Array:
-        """The front's right-hand side, from the agent's own and then each child's."""
-        return np.bincount(self.positions, np.concatenate(parts), len(self.extend))
-
     def settle(self, rhs: Array) -> Array:
         """The front's solution when all that the parent decides is zero."""
         due = len(self.lu)
@@ -80,7 +76,11 @@ class Factor:
 
 
 class Front:
-    """The part of an agent's front that never changes, and the step that factors it."""
+    """The part of an agent's front that never changes, and the step that factors it.
+
+    Of its ``size`` unknowns the first are ``due`` here. ``own`` and ``children`` say where the
+    agent's unknowns and each child's boundary stand.
+    """
 
     def __init__(self, name: str, tree: Tree, sizes: Mapping[str, int], share: Share) -> None:
         self._share = share
@@ -89,33 +89,42 @@ class Front:
         for block in tree.hosted[name] + tree.boundary[name]:
             spans[block] = slice(end, end := end + share.width * sizes[block])
         indices = np.arange(end)
-        self._due = end - sum(share.width * sizes[block] for block in tree.boundary[name])
-        self._own = np.concatenate([indices[: share.private], indices[spans[name]]])
-        self._children = [
+        self.due = end - sum(share.width * sizes[block] for block in tree.boundary[name])
+        self.own = np.concatenate([indices[: share.private], indices[spans[name]]])
+        self.children = [
             np.concatenate([indices[spans[block]] for block in tree.boundary[child]])
             for child in tree.children[name]
         ]
-        self._size = end
+        self.size = end
         self._edges = [(spans[name], spans[j], share.couplings[j]) for j in tree.held[name]]
+
+    def times(self, values: Array) -> Array:
+        """The agent's own entries of the matrix, times values for the front without multipliers."""
+        product = np.zeros(self.size)
+        product[self.own] = self._share.kkt @ values[self.own]
+        for mine, theirs, block in self._edges:
+            product[mine] += block @ values[theirs]
+            product[theirs] += values[mine] @ block
+        return product
 
     def factor(self, rows: Array, ranges: Array, give: Array, below: Sequence[Reduction]) -> Factor:
         """Eliminate, given the agent's working ``rows`` and its children's reductions."""
-        share, due, fixed = self._share, self._due, self._size
+        share, due, fixed = self._share, self.due, self.size
         opened = np.empty((len(rows), 3))
         opened[:, 0], opened[:, 1:] = share.unit, ranges
         opened = np.concatenate([opened, *(child.open for child in below)])
         size = fixed + len(opened)
         matrix = np.zeros((size, size))
-        matrix[self._own[:, None], self._own] = share.kkt
+        matrix[self.own[:, None], self.own] = share.kkt
         for mine, theirs, block in self._edges:
             matrix[mine, theirs], matrix[theirs, mine] = block, block.T
         end = fixed + len(rows)
         multipliers = np.arange(fixed, end)
-        matrix[fixed:end, self._own] = picked = share.rows[rows]
-        matrix[self._own, fixed:end] = picked.T
+        matrix[fixed:end, self.own] = picked = share.rows[rows]
+        matrix[self.own, fixed:end] = picked.T
         matrix[multipliers, multipliers] = -give
         children = []
-        for boundary, child in zip(self._children, below):
+        for boundary, child in zip(self.children, below):
             at = np.concatenate([boundary, np.arange(end, end := end + len(child.open))])
             matrix.ravel()[(at[:, None] * size + at).ravel()] += child.schur.ravel()
             children.append(at)
@@ -130,7 +139,7 @@ class Front:
         unit = share.unit or max((child.unit for child in below), default=0.0)
         largest = max((child.largest for child in below), default=1.0)
         reduction = Reduction((schur + schur.T) / 2, opened, unit, largest)
-        own = np.concatenate([self._own, multipliers])
+        own = np.concatenate([self.own, multipliers])
         factor = Factor(
             reduction, extend, lu, pivots, None, own, children, np.concatenate([own, *children])
         )

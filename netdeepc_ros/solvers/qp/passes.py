@@ -8,7 +8,7 @@ travels up too, so the root can tell within the same pass that none is violated.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -26,7 +26,8 @@ MAX_PASSES = 100  # a guard against rounding trouble; the search itself is finit
 # Up: what the message carries.
 _BASE, _NEW_BASE, _GUESS, _UNCHANGED = 0.0, 1.0, 2.0, 3.0
 _QUIET = np.array([_BASE, 0.0, 0.0, 0.0])
-# Down: the verdict. The first two come with values.
+# Down: the verdict, and whether any bound binds. The first two verdicts come with values.
+VERDICT = 2
 _FINAL, _CHECK, _CONFIRMED, _LIFT, _RELAX, _FAILED = 0.0, 1.0, 2.0, 3.0, 4.0, 5.0
 
 
@@ -36,8 +37,8 @@ class _Child:
 
     base: Reduction | None = None
     reduction: Reduction | None = None
-    rhs: Array | None = None
-    slack: Array | None = None
+    rhs: Array = field(default_factory=EMPTY.copy)
+    slack: Array = field(default_factory=EMPTY.copy)
 
 
 class Passes:
@@ -54,7 +55,7 @@ class Passes:
 
     def replace(self, share: Share) -> None:
         """Change the agent's matrices. Its rows must stay the same."""
-        self._share = share
+        self.share = share
         self._front = Front(*self._place, share)
         self._base: Factor | None = None
         self._base_delivered = False
@@ -62,7 +63,7 @@ class Passes:
     def begin(self, rhs: Array, low: Array, high: Array, *, probe: bool = False) -> None:
         """Start a solution. A ``probe`` is one pass that ignores bounds, and fails or not."""
         self._rhs, self._low, self._high, self._probe = rhs, low, high, probe
-        if self._share.bounded:
+        if self.share.bounded:
             self._working.advance(doubtful=self.relaxed)
         self.done = self.relaxed = self.failed = self.binding = self._solved = False
         self._changed, self._wrong, self._count, self._tries = True, 0, 0, 0
@@ -110,7 +111,7 @@ class Passes:
         child.rhs, child.slack = data[:size], data[size:]
 
     def _reduce(self, at_base: bool) -> None:
-        share = self._share
+        share = self.share
         if at_base and self._base:
             factor, anchors = self._base, self._low[: share.equalities]
         else:
@@ -121,25 +122,27 @@ class Passes:
             if at_base:
                 self._base = factor
                 factor.reduction.watch = self._watch(factor, below)
+        self._factor = factor
         parts = [self._rhs, anchors, *[child.rhs for child in self._children]]
-        rhs = factor.assemble(parts)  # type: ignore[arg-type]
-        self._factor, self._reduced, self._settled = (
-            factor,
-            rhs.dot(factor.extend),
-            factor.settle(rhs),
-        )
+        rhs = self._assemble(parts)
+        self._reduced, self._settled = rhs.dot(factor.extend), factor.settle(rhs)
         watch = factor.reduction.watch
         self._slack = self._slacks(factor) if watch is not None and len(watch) else EMPTY
 
+    def _assemble(self, parts: list[Array]) -> Array:
+        """The front's right-hand side, from the agent's own and then each child's."""
+        factor = self._factor
+        return np.bincount(factor.positions, np.concatenate(parts), len(factor.extend))
+
     def _watch(self, factor: Factor, below: Sequence[Reduction]) -> Array | None:
-        maps = [self._share.side_rows, *(c.watch for c in below if c.watch is not None)]
+        maps = [self.share.side_rows, *(c.watch for c in below if c.watch is not None)]
         if len(maps) <= len(below) or sum(map(len, maps)) > MAX_WATCHED:
             return None
         positions = [factor.own[: len(self._rhs)], *factor.children]
         return np.vstack([matrix @ factor.extend[at] for matrix, at in zip(maps, positions)])
 
     def _slacks(self, factor: Factor) -> Array:
-        share, settled = self._share, self._settled
+        share, settled = self.share, self._settled
         limits = np.concatenate([self._high, -self._low])[share.sides]
         parts = [limits + share.side_rows.dot(settled[factor.own[: len(self._rhs)]])]
         for child, at in zip(self._children, factor.children):
@@ -168,24 +171,24 @@ class Passes:
 
     def down(self, message: Array) -> list[Array]:
         """Take the parent's message, and return one for each child."""
-        verdict, binding = message[:2].tolist()
+        verdict, binding = message[:VERDICT].tolist()
         factor = self._factor
         self._base_delivered = self._base_delivered or factor is self._base
         self._wrong, self._solved = 0, verdict == _CHECK
         if verdict > _CHECK:
             self._obey(verdict, bool(binding))
             return [message] * len(self._children)
-        front = self._settled + factor.extend.dot(message[2:])
+        self._values = front = self._settled + factor.extend.dot(message[VERDICT:])
         own = front[factor.own]
         self.solution, self.done = own[: len(self._rhs)], verdict == _FINAL
-        if not self.done and self._share.bounded:
+        if not self.done and self.share.bounded:
             multipliers = np.zeros(len(self._low))
             if factor is not self._base:
                 multipliers[self._rows] = own[len(self._rhs) :]
-            values = self._share.rows.dot(self.solution)
+            values = self.share.rows.dot(self.solution)
             self._wrong = self._working.correct(values, multipliers, self._low, self._high)
             self._changed = self._wrong > 0
-        return [np.concatenate([message[:2], front[at]]) for at in factor.children]
+        return [np.concatenate([message[:VERDICT], front[at]]) for at in factor.children]
 
     def _obey(self, verdict: float, binding: bool) -> None:
         if verdict == _LIFT:
