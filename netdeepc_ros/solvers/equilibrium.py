@@ -19,8 +19,8 @@ _LIGHT_TIE, _FIRM_TIE = 1e-10, 1e-6
 _LEAST_WEIGHT = 1e-3  # of a target, relative to the agent's heaviest state
 _BALANCE_WEIGHT = 1e4  # of x⁺ = x, when the bounds leave no equilibrium at all
 # A target counts as reached within this many spreads. An inexact predictor is allowed more, and
-# more again for each spread by which the target lies from the log's centre.
-_REACHED, _NEARLY_REACHED, _PER_SPREAD = 1e-4, 0.1, 0.02
+# more again for each spread by which the target lies from the log's centre, up to a limit.
+_REACHED, _NEARLY_REACHED, _PER_SPREAD, _FARTHEST = 1e-4, 0.1, 0.02, 100.0
 
 
 class Equilibrium:
@@ -120,7 +120,7 @@ class Equilibrium:
         self.inputs = values[: model.m].clip(spec.u_min, spec.u_max)
         self.states, self.offset = values[model.m : model.m + model.n], self._asked
         miss = np.nan_to_num(np.abs(self.states - self._wanted))
-        away = np.abs(self.states - self._centre) / model.state_spread
-        allowed = _REACHED if model.predictor.exact else _NEARLY_REACHED + _PER_SPREAD * away.max()
+        away = min((np.abs(self.states - self._centre) / model.state_spread).max(), _FARTHEST)
+        allowed = _REACHED if model.predictor.exact else _NEARLY_REACHED + _PER_SPREAD * away
         lasting = (miss > allowed * model.state_spread) & (miss > before / 2)
         self.unreachable = bool(lasting.any())
