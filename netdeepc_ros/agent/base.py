@@ -16,7 +16,7 @@ from .collector import Collector
 from .controller import Controller
 from .machine import Machine
 from .mailbox import Mailbox
-from .messages import ABORT, ASK, HELLO, INPUT, MEET, PLANT, STATE, Message
+from .messages import ABORT, ASK, GOT, HELLO, INPUT, MEET, PLANT, STATE, Message
 from .patience import Patience
 from .records import Event, Learned, Sample, Step
 from .setpoints import Setpoints
@@ -79,6 +79,8 @@ class Agent(Machine):
                     self._mailbox.deliver(message, now)
                 elif kind == ASK:
                     self._asked(message, now)
+                elif kind == GOT:
+                    self._mailbox.forget(message)
                 elif kind == ABORT:
                     self._obey_abort(message)
                 else:

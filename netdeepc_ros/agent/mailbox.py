@@ -11,10 +11,11 @@ from typing import Any
 from ..core.arrays import Array
 from ..solvers.base import EVERY_NEIGHBOUR, Awaited, Task
 from .machine import Machine
-from .messages import ASK, STATE, Message
+from .messages import ASK, GOT, STATE, Message
 from .patience import Patience
 
 SETUP = -1  # the step under which a group's set-up is filed
+_LARGE = 20_000  # numbers from which a message gets a receipt, so that neither end keeps it
 _MAX_FOLDERS = 32
 _MAX_ROUND_LEAD = 1000
 _Folder = dict[Awaited, Message]
@@ -101,6 +102,9 @@ class Mailbox:
             if message.hops > self.hops and message.kind != STATE:
                 self.hops = message.hops
             arrays.append(message.data)
+            if len(message.data) > _LARGE and message.to != EVERY_NEIGHBOUR:
+                del self._inbox[key]
+                self._mention(GOT, key)
         return arrays
 
     def _resume(self, arrays: Any, now: float) -> None:
@@ -121,12 +125,19 @@ class Mailbox:
         """Ask again for what is missing, if it is time."""
         if now < self.ask_at:
             return
-        owner = self._owner
-        for sender, kind, round_ in sorted(self.missing):
-            tags = owner.run, self._epoch, self._step, round_
-            owner.outbox.append(Message(ASK, owner.name, sender, *tags, text=kind))
+        for key in sorted(self.missing):
+            self._mention(ASK, key)
         self._asks += 1
         self.ask_at = now + self._patience.after(self._asks)
+
+    def _mention(self, kind: str, key: Awaited) -> None:
+        owner, (sender, subject, round_) = self._owner, key
+        tags = owner.run, self._epoch, self._step, round_
+        owner.outbox.append(Message(kind, owner.name, sender, *tags, text=subject))
+
+    def forget(self, receipt: Message) -> None:
+        sent = self._kept.get((receipt.epoch, receipt.step), {})
+        sent.pop((receipt.sender, receipt.text, receipt.round), None)
 
     def answer(self, ask: Message) -> bool:
         """Send again what a neighbour asks for. Return whether it had been sent before."""

@@ -3,7 +3,7 @@
 from ..core.arrays import EMPTY, Array
 
 MEASUREMENT, INPUT, STATE = "measurement", "input", "state"
-HELLO, ASK, READY, ABORT, ORDERS = "hello", "ask", "ready", "abort", "orders"
+HELLO, ASK, GOT, READY, ABORT, ORDERS = "hello", "ask", "got", "ready", "abort", "orders"
 PLANT = "<plant>"  # no agent can have this name
 
 # The phases of a run. A measurement and its answer carry the phase as their round.

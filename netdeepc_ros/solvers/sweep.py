@@ -153,8 +153,10 @@ class Sweep:
                 rider.up(riders) if rider and carried else EMPTY,
                 EMPTY if main.done else main.up(mains),
             )
+            del messages, riders, mains  # at set-up they can be large, and the wait long
             if parent:
                 send(parent, DUAL, round_, message)
+                del message
                 (message,) = yield ((parent, PLAN, round_),)
             (verdict,), (main_verdict,) = self._split([message])
             nothing = [EMPTY] * len(children)

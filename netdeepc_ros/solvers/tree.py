@@ -40,7 +40,7 @@ def spanning_tree(group: Topology) -> Tree:
 
     children: dict[str, list[str]] = {name: [] for name in depth}
     hosted: dict[str, list[str]] = {name: [] for name in depth}
-    for name in sorted(depth):
+    for name in sorted(depth, key=rank):
         hosted[place[name]].append(name)
         if name != root:
             children[parent[name]].append(name)
@@ -48,7 +48,7 @@ def spanning_tree(group: Topology) -> Tree:
     boundary: dict[str, tuple[str, ...]] = {}
     for name in reversed(depth):
         touched = {name, *held[name]}.union(*(boundary[child] for child in children[name]))
-        boundary[name] = tuple(sorted(touched.difference(hosted[name])))
+        boundary[name] = tuple(sorted(touched.difference(hosted[name]), key=rank))
     return Tree(
         root,
         max(depth.values()),

@@ -5,6 +5,7 @@ constraints. The first are a regular pivot. A multiplier is eliminated only if i
 the subtree can move that row soundly; the others stay *open* and travel up with the boundary.
 """
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -17,6 +18,7 @@ from .share import Share
 
 SOUND = 1e-4  # least pivot, in the row's unit, that is eliminated below the root
 SINGULAR = 1e-13  # at the root, a pivot this far below the largest seen counts as zero
+_BY_BLOCKS = 200  # unknowns from which a child's matrix is added block by block
 
 
 @dataclass(slots=True)
@@ -24,9 +26,10 @@ class Reduction:
     """A subtree as its parent sees it: the Schur complement on (boundary, open multipliers).
 
     ``open`` has a row (unit, low, high) for each open multiplier; low = high = 0 if it binds.
-    ``watch`` maps the same unknowns to the slack of every bound in the subtree.
+    ``watch`` maps the same ``size`` unknowns to the slack of every bound in the subtree.
     """
 
+    size: int
     schur: Array
     open: Array
     unit: float
@@ -35,7 +38,7 @@ class Reduction:
 
     def pack(self) -> list[Array]:
         watched = -1 if self.watch is None else len(self.watch)
-        head = np.array([len(self.schur), len(self.open), watched, self.unit, self.largest])
+        head = np.array([self.size, len(self.open), watched, self.unit, self.largest])
         watch = [] if self.watch is None else [self.watch.ravel()]
         return [head, self.schur.ravel(), self.open.ravel(), *watch]
 
@@ -46,17 +49,22 @@ class Reduction:
         a = 5 + size * size
         b = a + 3 * opened
         c = b + max(watched, 0) * size
-        watch = data[b:c].reshape(watched, size) if watched >= 0 else None
-        schur, open_ = data[5:a].reshape(size, size), data[a:b].reshape(opened, 3)
-        return cls(schur, open_, float(data[3]), float(data[4]), watch), data[c:]
+        # Only the Schur complement keeps the message alive, so dropping it frees the memory.
+        watch = data[b:c].reshape(watched, size).copy() if watched >= 0 else None
+        schur, open_ = data[5:a].reshape(size, size), data[a:b].reshape(opened, 3).copy()
+        return cls(size, schur, open_, float(data[3]), float(data[4]), watch), data[c:].copy()
 
 
 @dataclass(slots=True)
 class Factor:
-    """An eliminated front. Its solution is ``settle(r) + extend @ (values from the parent)``."""
+    """An eliminated front, reordered so that what the parent decides comes last.
+
+    ``response`` is how the eliminated unknowns follow the parent's values. ``own``, ``children``
+    and ``positions`` (all of those in a row) say where each part of the front now stands.
+    """
 
     reduction: Reduction
-    extend: Array
+    response: Array
     lu: Array
     pivots: Array
     bound: Array | None
@@ -64,15 +72,29 @@ class Factor:
     children: list[Array]
     positions: Array
 
-    def settle(self, rhs: Array) -> Array:
-        """The front's solution when all that the parent decides is zero."""
-        due = len(self.lu)
-        solution = (
-            np.zeros(len(rhs)) if self.bound is None else -self.bound.dot(rhs.dot(self.bound))
-        )
-        if due:
-            solution[:due] += lapack.dgetrs(self.lu, self.pivots, rhs[:due])[0]
-        return solution
+    def forward(self, rhs: Array) -> tuple[Array, Array]:
+        """The reduced right-hand side, and the eliminated unknowns if the parent's values are 0."""
+        gone, due = len(self.response), len(self.lu)
+        head = rhs[:gone]
+        if self.bound is None:
+            settled = lapack.dgetrs(self.lu, self.pivots, head)[0] if due else head
+        else:
+            settled = self.bound.dot(-head.dot(self.bound))
+            if due:
+                settled[:due] += lapack.dgetrs(self.lu, self.pivots, head[:due])[0]
+        return rhs[gone:] + head.dot(self.response), settled
+
+    def backward(self, settled: Array, values: Array) -> Array:
+        """The whole front's solution."""
+        return np.concatenate([settled + self.response.dot(values), values])
+
+    def through(self, matrix: Array, at: Array) -> Array:
+        """A linear map of the front's unknowns ``at``, as a map of the parent's values."""
+        gone = len(self.response)
+        early = at < gone
+        result = matrix[:, early] @ self.response[at[early]]
+        result[:, at[~early] - gone] += matrix[:, ~early]
+        return result
 
 
 class Front:
@@ -126,23 +148,23 @@ class Front:
         children = []
         for boundary, child in zip(self.children, below):
             at = np.concatenate([boundary, np.arange(end, end := end + len(child.open))])
-            matrix.ravel()[(at[:, None] * size + at).ravel()] += child.schur.ravel()
+            _add(matrix, at, child.schur)
             children.append(at)
 
-        extend = np.eye(size, size - due, -due)
-        lu, pivots, schur = np.zeros((0, 0)), rows[:0], matrix[due:, due:]
+        lu, pivots, response = np.zeros((0, 0)), rows[:0], np.zeros((due, size - due))
+        schur = matrix[due:, due:]
         if due:
             lu, pivots, _ = lapack.dgetrf(matrix[:due, :due])
         if due and size > due:
-            extend[:due] = -lapack.dgetrs(lu, pivots, matrix[:due, due:])[0]
-            schur = schur + matrix[due:, :due] @ extend[:due]
+            response = -lapack.dgetrs(lu, pivots, matrix[:due, due:])[0]
+            schur = matrix[due:, :due] @ response
+            schur += matrix[due:, due:]
         unit = share.unit or max((child.unit for child in below), default=0.0)
         largest = max((child.largest for child in below), default=1.0)
-        reduction = Reduction((schur + schur.T) / 2, opened, unit, largest)
+        reduction = Reduction(size - due, schur, opened, unit, largest)
         own = np.concatenate([self.own, multipliers])
-        factor = Factor(
-            reduction, extend, lu, pivots, None, own, children, np.concatenate([own, *children])
-        )
+        positions = np.concatenate([own, *children])
+        factor = Factor(reduction, response, lu, pivots, None, own, children, positions)
         if len(opened) and (unit or self._is_root):
             opened[opened[:, 0] == 0, 0] = unit or 1.0
             self._bind(factor, fixed - due)
@@ -167,8 +189,32 @@ class Front:
         sound, upper = at[order], cholesky[:rank, :rank] * root[order]
         kept = np.ones(len(schur), dtype=bool)
         kept[sound] = False
-        cross = blas.dtrsm(1.0, upper, schur[:, sound][kept], side=1)
-        factor.bound = blas.dtrsm(1.0, upper, factor.extend[:, sound], side=1)
-        factor.extend = factor.extend[:, kept] + factor.bound @ cross.T
-        reduction.schur = schur[kept][:, kept] + cross @ cross.T
-        reduction.open = opened[kept[boundary:]]
+        rest, due = np.flatnonzero(kept), self.due
+        cross = blas.dtrsm(1.0, upper, schur[:, sound][rest], side=1)
+        factor.bound = blas.dtrsm(
+            1.0, upper, np.concatenate([factor.response[:, sound], np.eye(rank)]), side=1
+        )
+        response = factor.bound @ cross.T
+        response[:due] += factor.response[:, rest]
+        factor.response = response
+        reduction.schur = cross @ cross.T.copy()
+        if rest[-1:].sum() < len(rest):  # all that stays is in one corner
+            reduction.schur += schur[: len(rest), : len(rest)]
+        else:
+            reduction.schur += schur.take(rest, axis=0).take(rest, axis=1)
+        reduction.size, reduction.open = len(rest), opened[kept[boundary:]]
+        moved = np.concatenate([np.arange(due), due + np.argsort(np.concatenate([sound, rest]))])
+        factor.own, factor.positions = moved[factor.own], moved[factor.positions]
+        factor.children = [moved[at] for at in factor.children]
+
+
+def _add(matrix: Array, at: Array, part: Array) -> None:
+    """Add ``part`` to the rows and columns ``at``."""
+    if len(at) < _BY_BLOCKS:
+        matrix.ravel()[(at[:, None] * len(matrix) + at).ravel()] += part.ravel()
+        return
+    cuts = [0, *(np.flatnonzero(np.diff(at) != 1) + 1).tolist(), len(at)]
+    runs = [(slice(a, b), slice(at[a], at[a] + b - a)) for a, b in itertools.pairwise(cuts)]
+    for rows, to_rows in runs:
+        for columns, to_columns in runs:
+            matrix[to_rows, to_columns] += part[rows, columns]

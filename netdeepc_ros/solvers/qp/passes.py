@@ -97,7 +97,18 @@ class Passes:
         kind = _GUESS if not at_base else _BASE if self._base_delivered else _NEW_BASE
         matrices = [] if kind == _BASE else self._factor.reduction.pack()
         head = np.array([kind, wrong, guesses, binding])
-        return np.concatenate([head, *matrices, self._reduced, self._slack])
+        message = np.concatenate([head, *matrices, self._reduced, self._slack])
+        if kind == _NEW_BASE and self._probe:
+            self._shed(self._factor)
+        return message
+
+    def _shed(self, base: Factor) -> None:
+        """Drop the largest matrices. A probed base is sent once, and only bounds disturb it."""
+        spent = [base.reduction]
+        if base.reduction.watch is not None and not len(base.reduction.watch):
+            spent += [child.base for child in self._children if child.base]
+        for reduction in spent:
+            reduction.schur = EMPTY
 
     def _take(self, child: _Child, kind: float, data: Array) -> None:
         if kind != _BASE:
@@ -107,7 +118,7 @@ class Passes:
         reduction = child.reduction = child.base if kind == _BASE else child.reduction
         if reduction is None:
             raise ValueError("a child refers to factors that it never sent")
-        size = len(reduction.schur)
+        size = reduction.size
         child.rhs, child.slack = data[:size], data[size:]
 
     def _reduce(self, at_base: bool) -> None:
@@ -125,24 +136,25 @@ class Passes:
         self._factor = factor
         parts = [self._rhs, anchors, *[child.rhs for child in self._children]]
         rhs = self._assemble(parts)
-        self._reduced, self._settled = rhs.dot(factor.extend), factor.settle(rhs)
+        self._reduced, self._settled = factor.forward(rhs)
         watch = factor.reduction.watch
         self._slack = self._slacks(factor) if watch is not None and len(watch) else EMPTY
 
     def _assemble(self, parts: list[Array]) -> Array:
         """The front's right-hand side, from the agent's own and then each child's."""
         factor = self._factor
-        return np.bincount(factor.positions, np.concatenate(parts), len(factor.extend))
+        size = len(factor.response) + factor.reduction.size
+        return np.bincount(factor.positions, np.concatenate(parts), size)
 
     def _watch(self, factor: Factor, below: Sequence[Reduction]) -> Array | None:
         maps = [self.share.side_rows, *(c.watch for c in below if c.watch is not None)]
         if len(maps) <= len(below) or sum(map(len, maps)) > MAX_WATCHED:
             return None
         positions = [factor.own[: len(self._rhs)], *factor.children]
-        return np.vstack([matrix @ factor.extend[at] for matrix, at in zip(maps, positions)])
+        return np.vstack([factor.through(matrix, at) for matrix, at in zip(maps, positions)])
 
     def _slacks(self, factor: Factor) -> Array:
-        share, settled = self.share, self._settled
+        share, settled = self.share, np.concatenate([self._settled, np.zeros(factor.reduction.size)])
         limits = np.concatenate([self._high, -self._low])[share.sides]
         parts = [limits + share.side_rows.dot(settled[factor.own[: len(self._rhs)]])]
         for child, at in zip(self._children, factor.children):
@@ -178,7 +190,7 @@ class Passes:
         if verdict > _CHECK:
             self._obey(verdict, bool(binding))
             return [message] * len(self._children)
-        self._values = front = self._settled + factor.extend.dot(message[VERDICT:])
+        self._values = front = factor.backward(self._settled, message[VERDICT:])
         own = front[factor.own]
         self.solution, self.done = own[: len(self._rhs)], verdict == _FINAL
         if not self.done and self.share.bounded:

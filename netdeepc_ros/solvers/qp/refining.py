@@ -27,8 +27,14 @@ class RefiningPasses(Passes):
 
     def _assemble(self, parts: list[Array]) -> Array:
         rhs = super()._assemble(parts)
-        rhs[: len(self._known)] -= self._explained
+        rhs[self._fixed()] -= self._explained
         return rhs
+
+    def _fixed(self) -> Array:
+        """Where the unknowns that are no constraint's multiplier stand in the factored front."""
+        front = self._front
+        bound = len(self._factor.response) - front.due
+        return np.concatenate([np.arange(front.due), np.arange(front.due, front.size) + bound])
 
     def down(self, message: Array) -> list[Array]:
         known, front = self._known, self._front
@@ -41,6 +47,6 @@ class RefiningPasses(Passes):
             if len(outgoing) > VERDICT:
                 outgoing[VERDICT : VERDICT + len(at)] += known[at]
         if self.done and not self.failed:
-            self._known = known + self._values[: len(known)]
+            self._known = known + self._values[self._fixed()]
             self.solution = self._known[front.own]
         return messages
