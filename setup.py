@@ -43,7 +43,7 @@ setup(
         "bags": ["rosbags>=0.11"],
         "plot": ["matplotlib>=3.5"],
         "test": ["pytest"],
-        "dev": ["build", "daqp", "mypy", "ruff", "types-PyYAML"],
+        "dev": ["daqp", "mypy", "ruff", "setuptools", "types-PyYAML", "wheel"],
     },
     entry_points={"console_scripts": [f"netdeepc = {NAME}.app.cli:main"]},
 )

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 import netdeepc_ros as netdeepc
-from netdeepc_ros.app.preparation import open_scenario
+from netdeepc_ros.scenario.model import Scenario
 from netdeepc_ros.simulation.dynamics import linear_model
 from netdeepc_ros.simulation.process import Process
 from netdeepc_ros.simulation.reference import TrueOptimum
@@ -15,26 +15,33 @@ from .common import show
 STEPS, HORIZON = 30, 10
 
 
-def noisy_scenario(seed: int, level: float, samples: int = 200) -> dict:
-    """Twenty agents whose sensor noise is ``level`` times each signal's spread in the log."""
+def noisy_run(seed: int, level: float, samples: int = 200, radius: float = 1.0) -> netdeepc.Result:
+    """Twenty agents whose sensor noise is ``level`` times each signal's spread in the log.
+
+    Control starts from a state as large as the logged ones, so that the noise is the same share of
+    the signal there. From a smaller one, a controller would win just by being timid.
+    """
+    plant = {"random": {"seed": seed, "spectral_radius": radius}}
     scenario = {
         "sample_time": 1,
         "steps": STEPS,
         "network": {"topology": "newman_watts_strogatz", "size": 20, "seed": seed},
         "control": {"horizon": HORIZON, "terminal": "cost"},
         "collection": {"samples": samples, "seed": seed},
-        "plant": {"random": {"seed": seed, "spectral_radius": 1.05}},
+        "plant": plant,
     }
     clean = netdeepc.collect(scenario)
     spread = clean.log.values[:, clean.scenario.is_state].std(axis=0).reshape(20, 2)
-    noise = dict(zip(clean.scenario.agents, level * spread))
-    scenario["plant"]["noise"] = {"measurement": noise, "seed": seed}
-    return scenario
+    plant["noise"] = {"measurement": dict(zip(clean.scenario.agents, level * spread)), "seed": seed}
+    log = netdeepc.collect(scenario).log
+    start = spread * np.random.default_rng(seed).normal(size=spread.shape)
+    plant["x0"] = dict(zip(clean.scenario.agents, start))
+    return netdeepc.run(scenario, data=log)
 
 
-def closed_loop_cost(scenario: dict, gain: np.ndarray) -> float:
+def closed_loop_cost(scenario: Scenario, gain: np.ndarray) -> float:
     """The cost of u = gain · measurement, under the very noise that the agents meet."""
-    process, cost = Process(open_scenario(scenario)), 0.0
+    process, cost = Process(scenario), 0.0
     process.restart()
     for step in range(STEPS):
         inputs = gain @ process.measure()
@@ -45,16 +52,15 @@ def closed_loop_cost(scenario: dict, gain: np.ndarray) -> float:
     return cost
 
 
-def true_gain(scenario: dict) -> np.ndarray:
-    opened = open_scenario(scenario)
-    optimum, n = TrueOptimum(opened), linear_model(opened).A.shape[0]
+def true_gain(scenario: Scenario) -> np.ndarray:
+    optimum, n = TrueOptimum(scenario), linear_model(scenario).A.shape[0]
     return np.column_stack([optimum.inputs(state)[0] for state in np.eye(n)])
 
 
-def excess_cost(seed: int, level: float) -> float:
+def excess_cost(seed: int, level: float, radius: float = 1.0) -> float:
     """By what share the agents' cost exceeds the true-model controller's."""
-    scenario = noisy_scenario(seed, level)
-    return netdeepc.run(scenario).cost / closed_loop_cost(scenario, true_gain(scenario)) - 1
+    result = noisy_run(seed, level, radius=radius)
+    return result.cost / closed_loop_cost(result.scenario, true_gain(result.scenario)) - 1
 
 
 def deepc_gains(result: netdeepc.Result) -> list[np.ndarray]:
@@ -76,8 +82,9 @@ def against_deepc(level: float, samples: int, plants: int = 5) -> tuple:
     """DeePC gets the weights that turn out best on each plant, which no user could know."""
     excess = []
     for seed in range(plants):
-        scenario = noisy_scenario(seed, level, samples)
-        result, best = netdeepc.run(scenario), closed_loop_cost(scenario, true_gain(scenario))
+        result = noisy_run(seed, level, samples)
+        scenario = result.scenario
+        best = closed_loop_cost(scenario, true_gain(scenario))
         central = min(closed_loop_cost(scenario, gain) for gain in deepc_gains(result))
         excess.append(100 * (np.array([result.cost, central]) / best - 1))
     wins = sum(ours < theirs for ours, theirs in excess)
@@ -86,10 +93,18 @@ def against_deepc(level: float, samples: int, plants: int = 5) -> tuple:
 
 def main() -> None:
     rows = []
-    for level in (0.05, 0.2):
-        excess = [100 * excess_cost(seed, level) for seed in range(20)]
-        rows.append((f"{level:.0%}", float(np.median(excess)), max(excess)))
-    show(("noise", "cost above the true model's, median of 20 plants (%)", "worst (%)"), rows)
+    for radius, level in itertools.product((1.0, 1.1), (0.05, 0.2)):
+        excess = [100 * excess_cost(seed, level, radius) for seed in range(20)]
+        rows.append((radius, f"{level:.0%}", float(np.median(excess)), max(excess)))
+    show(
+        (
+            "spectral radius",
+            "noise",
+            "cost above the true model's, median of 20 plants (%)",
+            "worst (%)",
+        ),
+        rows,
+    )
     show(
         (
             "noise",

@@ -55,9 +55,7 @@ def deepc(inputs, states):
 
 def peer(build) -> tuple:
     warnings.simplefilter("ignore")
-    scenario = open_scenario(
-        star("cost") | {"collection": {"samples": PEER_SAMPLES}}
-    )
+    scenario = open_scenario(star("cost") | {"collection": {"samples": PEER_SAMPLES}})
     A, B, _, _ = linear_model(scenario).quickest()
     log = netdeepc.collect(scenario).log.values
     began = time.perf_counter()

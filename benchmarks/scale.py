@@ -6,7 +6,7 @@ from .common import apart, generated, memory_mb, show, step_ms
 
 
 def measure(topology: str, size: int) -> tuple:
-    scenario = generated(topology, size, steps=30, collection={"samples": 60})
+    scenario = generated(topology, size, steps=40, collection={"samples": 60})
     if topology == "newman_watts_strogatz":
         scenario["network"]["shortcuts"] = 0.1
     result = netdeepc.run(scenario)
@@ -18,7 +18,8 @@ def measure(topology: str, size: int) -> tuple:
 def main() -> None:
     rows = []
     for topology in ("chain", "newman_watts_strogatz", "grid"):
-        small, large = (apart(measure, topology, size) for size in (100, 1000))
+        pairs = [[apart(measure, topology, size) for size in (100, 1000)] for _ in range(3)]
+        small, large = (sorted(runs)[1] for runs in zip(*pairs))  # the median step of three
         rows += [(topology, 100, *small, ""), (topology, 1000, *large, large[0] / small[0])]
     head = ("graph", "agents", "step (ms)", "rounds", "messages", "set-up (s)", "memory (MB)")
     show((*head, "samples", "step ratio"), rows)

@@ -179,6 +179,13 @@ def test_check_warns_of_costly_graphs(network, said):
     assert [said in warning for warning in found.warnings] == [True]
 
 
+def test_a_problem_too_large_for_memory_is_refused_at_once():
+    scenario = {"sample_time": 1, "agents": {"a": {"states": 200}}, "control": {"horizon": 500}}
+    assert not netdeepc.check(scenario).ok
+    with pytest.raises(netdeepc.InputError, match=r"a matrix of 320\.0 GB"):
+        netdeepc.run(scenario)
+
+
 def test_a_diverging_plant_fails_and_keeps_its_data(capsys):
     plant = {"A": {"a": {"a": 9}}, "B": {"a": 1}, "x0": {"a": 1}}
     agents = {"a": {"states": 1, "inputs": 1, "u_min": -1, "u_max": 1}}

@@ -46,6 +46,7 @@ class Agent(Machine):
         self._controller: Controller | None = None
         self._applied = spec.u_nominal
         self._answer: Message | None = None
+        self._prompted = False  # the measurement was a repeat, which the answer tells the plant
         self._told: set[str] = set()
         self._limited = bool(np.isfinite([spec.u_min, spec.u_max, spec.du_max]).any())
         self._watched = bool(np.isfinite([spec.x_min, spec.x_max]).any())
@@ -170,6 +171,7 @@ class Agent(Machine):
     def _apply(self, inputs: Array, step: int, phase: int) -> None:
         self._applied = inputs
         self._answer = Message(INPUT, self.name, PLANT, self.run, 0, step, phase, inputs)
+        self._answer.again = self._prompted
         self.outbox.append(self._answer)
 
     def _sample(self, index: int, states: Array, inputs: Array) -> Task[None]:

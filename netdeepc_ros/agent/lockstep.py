@@ -95,6 +95,7 @@ class LockstepAgent(Agent):
             position = message.round, message.step
             if position > self._latest:
                 self._latest, self._answer, self.phase = position, None, message.round
+                self._prompted = message.again
                 self._act(message, now)
             elif position == self._latest and self._answer:
                 self.outbox.append(self._answer.repeated(PLANT))

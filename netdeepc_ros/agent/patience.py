@@ -1,6 +1,9 @@
 """How long to wait for a message before asking for it again."""
 
 _LEAST, _MOST = 0.003, 0.25
+# One loss holds up many agents, who all ask in vain. So after a loss, this many needless asks
+# pass before the wait grows again.
+_CALM = 50
 
 
 class Patience:
@@ -9,7 +12,7 @@ class Patience:
     def __init__(self, most: float = _MOST) -> None:
         self._most = min(most, _MOST)
         self._least = min(_LEAST, self._most)
-        self.first = min(0.01, self._most)
+        self.first, self._calm = min(0.01, self._most), _CALM
 
     def after(self, asks: int) -> float:
         """The wait after having asked this many times."""
@@ -17,4 +20,6 @@ class Patience:
 
     def learn(self, *, was_lost: bool) -> None:
         """Take in what became of a message that had been asked for."""
-        self.first = min(max(self.first * (0.5 if was_lost else 1.15), self._least), self._most)
+        self._calm = 0 if was_lost else self._calm + 1
+        factor = 0.5 if was_lost else 1.15 if self._calm > _CALM else 1.0
+        self.first = min(max(self.first * factor, self._least), self._most)

@@ -7,7 +7,7 @@ from ..data.identifiability import describe
 from ..data.log import Log
 from ..data.predictor import learn
 from ..scenario.model import Scenario
-from ..solvers.cost import sweep_cost
+from ..solvers.cost import refusal, sweep_cost
 from ..solvers.offline import Exchange
 from ..solvers.registry import make_solver
 from .check_data import check_data
@@ -56,17 +56,18 @@ def check_scenario(scenario: Scenario, log: Log | None, notes: list[str]) -> Che
             "lengthen sample_time, or set control.delay: 1"
         )
     lines += [f"warning: {warning}" for warning in warnings]
+    errors = tuple(filter(None, [refusal(cost)]))
     if log is None:
         lines.append(
             f"No data was given. A collection takes {scenario.collection.samples} samples."
         )
-        return Check(tuple(lines), tuple(warnings), ())
+        return Check(tuple(lines), tuple(warnings), errors)
     found = check_data(scenario, log)
     lines += ["", *found.lines(), "", *describe(scenario, log)]
     lines += [f"warning: {warning}" for warning in found.warnings[:_MOST_WARNINGS]]
     if len(found.warnings) > _MOST_WARNINGS:
         lines.append(f"and {len(found.warnings) - _MOST_WARNINGS} more warnings")
-    errors = found.errors
+    errors += found.errors
     if not errors and cost.setup_bytes <= _LARGEST_TRIAL:
         errors = _try_setup(scenario, log)
     return Check(tuple(lines), (*warnings, *found.warnings), errors)

@@ -17,6 +17,7 @@ from ..scenario.load import read_scenario
 from ..scenario.model import Scenario
 from ..simulation.cast import Job
 from ..simulation.dynamics import plant_of
+from ..solvers.cost import refusal, sweep_cost
 from .examples import locate
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -65,6 +66,8 @@ def prepare(
         raise InputError(
             f"{scenario.source}: has no agent '{only}'; {suggestion(only, scenario.agents)}"
         )
+    if control and (problem := refusal(sweep_cost(scenario.topology, scenario.control))):
+        raise InputError(f"{scenario.source}: {problem}")
     notes = _plant_notes(scenario) if scenario.simulated and only is None else []
     logs: dict[str, Log] = {}
     if data is not None:
@@ -90,9 +93,9 @@ def _named(data: Data) -> str:
 
 def _check_collection(scenario: Scenario) -> None:
     """Refuse a collection that cannot succeed, before it moves the plant."""
-    window, samples = scenario.control.window, scenario.collection.samples
+    samples = scenario.collection.samples
     for name, spec in scenario.agents.items():
-        needed = window * (len(scenario.settings(name).columns) + 1) + 1
+        needed = scenario.settings(name).least_samples
         if samples < needed:
             raise InputError(
                 f"{scenario.source}: collection.samples: {samples} is too little data for agent "

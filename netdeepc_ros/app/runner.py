@@ -1,6 +1,7 @@
 """Carries out a prepared run on either transport."""
 
 import dataclasses
+import gc
 from collections.abc import Callable
 from pathlib import Path
 
@@ -53,7 +54,13 @@ def _run_local(
 ) -> Result:
     def work(interrupted: Callable[[], bool]) -> Outcome:
         run = LocalRun(prepared, progress, dynamics)
-        run.network.run(stop=interrupted)
+        thresholds = gc.get_threshold()
+        # A step's short-lived messages would set off scans of every agent of a large network.
+        gc.set_threshold(max(thresholds[0], 200 * len(prepared.scenario.agents)))
+        try:
+            run.network.run(stop=interrupted)
+        finally:
+            gc.set_threshold(*thresholds)
         return run.outcome(folder)
 
     return _carry_out(prepared, progress, work)

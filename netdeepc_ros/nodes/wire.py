@@ -16,10 +16,11 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from ..agent.messages import MEASUREMENT, Message
 from ..solvers.base import EVERY_NEIGHBOUR
+from ..solvers.cost import MAX_MESSAGE_BYTES
 
 VERSION = "1"
 SMALL = 7000  # numbers that fit one UDP datagram; more go on the reliable ``bulk`` topic
-LARGEST = 1 << 25
+LARGEST = MAX_MESSAGE_BYTES // 4  # twice the estimate, for the multipliers that it leaves out
 _LONGEST_LABEL = 1 << 20
 
 # Publishers are reliable, so that any tool can listen. Agents listen best-effort and ask again

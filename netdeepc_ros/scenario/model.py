@@ -123,6 +123,11 @@ class AgentSettings:
         theirs = [f"{j}.{signal}" for j in self.neighbours for signal in self.topology.states[j]]
         return (*self.spec.state_columns, *theirs, *self.spec.input_columns)
 
+    @property
+    def least_samples(self) -> int:
+        """The shortest log, in one episode, from which the agent can learn."""
+        return self.control.window * (len(self.columns) + 1) + 1
+
     @cached_property
     def slices(self) -> dict[str, slice]:
         """Where this agent's and each neighbour's states stand in ``columns``."""

@@ -11,7 +11,9 @@ from ..scenario.model import Scenario
 from .dynamics import Step, initial_state, linear_model, plant_of, spectral_radius, stacked
 from .tanks import tank_step
 
-_GROWTH = 50.0  # how far an unstable plant may grow within an episode of collection
+# How far an unstable plant may grow within an episode of collection. Any further, and the growing
+# mode would drown the inputs' effect in sensor noise.
+_GROWTH = 4.0
 _EARLY = 5  # samples from which the spread of later starting points is taken
 
 
@@ -49,7 +51,11 @@ class Process:
             return math.inf
         control = scenario.control
         least = flow_episode(control) if control.solver == "flow" else 2 * control.window + 2
-        return max(least, math.log(_GROWTH) / math.log(radius))
+        # Each episode costs ``window`` rows, which a short log may not have to spare.
+        samples = scenario.collection.samples
+        spare = samples - max(scenario.settings(name).least_samples for name in scenario.agents)
+        episodes = 1 + max(spare, 0) // (2 * control.window)
+        return max(least, samples / episodes, math.log(_GROWTH) / math.log(radius))
 
     @property
     def outputs(self) -> Array:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ...core.arrays import Array
+from ...core.arrays import EMPTY, Array
 from ..tree import Tree
 from .share import Share
 
@@ -71,12 +71,23 @@ class Factor:
     own: Array
     children: list[Array]
     positions: Array
+    inverse: Array | None = None
+
+    def invert(self) -> None:
+        """Trade the triangular factors for one matrix, which is quicker to apply many times."""
+        gone, due = len(self.response), len(self.lu)
+        inverse = np.zeros((gone, gone)) if self.bound is None else -self.bound @ self.bound.T
+        if due:
+            inverse[:due, :due] += lapack.dgetri(self.lu, self.pivots)[0]
+        self.inverse, self.lu, self.bound = inverse, EMPTY, None
 
     def forward(self, rhs: Array) -> tuple[Array, Array]:
         """The reduced right-hand side, and the eliminated unknowns if the parent's values are 0."""
         gone, due = len(self.response), len(self.lu)
         head = rhs[:gone]
-        if self.bound is None:
+        if self.inverse is not None:
+            settled = self.inverse.dot(head)
+        elif self.bound is None:
             settled = lapack.dgetrs(self.lu, self.pivots, head)[0] if due else head
         else:
             settled = self.bound.dot(-head.dot(self.bound))

@@ -132,6 +132,8 @@ class Passes:
             self._rows = rows
             if at_base:
                 self._base = factor
+                if self._probe:  # a probed base serves every step that has no active bound
+                    factor.invert()
                 factor.reduction.watch = self._watch(factor, below)
         self._factor = factor
         parts = [self._rhs, anchors, *[child.rhs for child in self._children]]
@@ -154,7 +156,10 @@ class Passes:
         return np.vstack([factor.through(matrix, at) for matrix, at in zip(maps, positions)])
 
     def _slacks(self, factor: Factor) -> Array:
-        share, settled = self.share, np.concatenate([self._settled, np.zeros(factor.reduction.size)])
+        share, settled = (
+            self.share,
+            np.concatenate([self._settled, np.zeros(factor.reduction.size)]),
+        )
         limits = np.concatenate([self._high, -self._low])[share.sides]
         parts = [limits + share.side_rows.dot(settled[factor.own[: len(self._rhs)]])]
         for child, at in zip(self._children, factor.children):
