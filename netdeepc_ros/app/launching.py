@@ -15,6 +15,7 @@ from launch.events import matches_action
 from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 
+from ament_index_python import get_packages_with_prefixes
 from launch import LaunchDescription
 
 from ..core.errors import RunError
@@ -74,6 +75,8 @@ def _actions(mode: str, given: Field) -> list[Any]:
     only, rviz = given["agent"].value, given["rviz"].flag()
     monitor = rviz or given["monitor"].flag()
     options = Options(given["namespace"].text(""), given["use_sim_time"].flag(), monitor, only)
+    if rviz and "rviz2" not in get_packages_with_prefixes():
+        raise given["rviz"].error("rviz2 is not installed; install it, or use monitor:=true")
     prepared = prepare(scenario, data, control=mode != "collect", only=only)
     folder = Path(given["out"].value or default_folder(scenario))
     if only:

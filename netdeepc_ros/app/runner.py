@@ -72,7 +72,7 @@ def run_ros(prepared: Prepared, folder: Path, progress: Progress, options: Optio
         processes = deploy(prepared, folder, dataclasses.replace(options, quiet=True))
         if open_to_network():
             progress.say("warning: your ROS settings let other computers see and command this run")
-        progress.say(f"starting {len(processes)} ROS 2 processes")
+        progress.say(f"starting {len(processes)} ROS 2 process{'es' * (len(processes) > 1)}")
         if any(spec.hardware for spec in scenario.agents.values()):
             where = f" --namespace {options.namespace}" if options.namespace else ""
             progress.say(f"nothing moves before: netdeepc send {scenario.source} start{where}")
