@@ -4,12 +4,10 @@ from .core.errors import InputError
 from .data.hankel import hankel, local_hankel, persistently_exciting
 from .data.identifiability import global_condition, local_condition
 from .data.log import Log
-from .data.predictor import learn
 from .scenario.model import Scenario
-from .solvers.flow import Flow
 from .solvers.flow_raw import RawFlow, RawSolution
 from .solvers.flow_tuning import Tuning
-from .solvers.offline import Exchange
+from .solvers.offline import set_up_solvers
 
 __all__ = [
     "RawFlow",
@@ -28,10 +26,4 @@ def flow_tuning(scenario: Scenario, log: Log) -> dict[str, Tuning]:
     """The step sizes, ‖M†‖ and threshold that each agent of the conditioned flow arrives at."""
     if scenario.control.solver != "flow":
         raise InputError(f"{scenario.source}: set control.solver to flow to see its tuning")
-    exchange, flows = Exchange(scenario.topology), {}
-    for name in scenario.agents:
-        settings, group = scenario.settings(name), scenario.topology.island(name)
-        local = log.select(settings.columns)
-        flows[name] = Flow(settings, group, local, learn(settings, local), exchange.port(name))
-    exchange.run({name: flow.setup() for name, flow in flows.items()})
-    return {name: flow.tuning for name, flow in flows.items()}
+    return {name: flow.tuning for name, flow in set_up_solvers(scenario, log).items()}

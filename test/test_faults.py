@@ -1,5 +1,6 @@
 """Seeded schedules of loss, delay, duplication, reordering and crashes on the local transport."""
 
+import json
 import re
 
 import networkx as nx
@@ -9,8 +10,17 @@ from harness import example, local_run
 from plants import Truth, random_scenario, with_bounds
 
 import netdeepc_ros as netdeepc
-from netdeepc_ros.agent.messages import CONTROL, HELLO, INPUT, MEASUREMENT, PLANT, STATE, Message
-from netdeepc_ros.agent.orders import Orders
+from netdeepc_ros.agent.messages import (
+    CONTROL,
+    HELLO,
+    INPUT,
+    MEASUREMENT,
+    ORDERS,
+    PLANT,
+    STATE,
+    Message,
+)
+from netdeepc_ros.agent.orders import Orders, network_number
 from netdeepc_ros.app.preparation import open_scenario
 from netdeepc_ros.simulation.cast import Job, make_agent
 from netdeepc_ros.simulation.network import Faults
@@ -65,7 +75,7 @@ def test_agents_whose_scenarios_disagree_refuse_to_pair(realtime):
     run = local_run(example("chain3", realtime=realtime))
     other = open_scenario(example("chain3", realtime=realtime, control={"horizon": 9}))
     run.network.machines["right"] = make_agent(other.settings("right"), Job(), None)
-    run.network.run()
+    run.network.run(until=run.network.now + 60)
     result, failure = run.outcome()
     said = [str(failure), *(event["text"] for event in result.summary["events"])]
     assert any("their scenarios differ in control.horizon" in text for text in said)
@@ -245,3 +255,31 @@ def test_nonsense_from_a_neighbour_never_ends_an_agent_or_breaks_a_bound(seed):
     assert result.summary["dropped_messages"]["malformed"] >= 5
     assert np.abs(result.inputs).max() <= 0.4
     assert max(result.summary["flags"]["fallback"]) < 75
+
+
+def test_collection_aborts_when_an_agent_dies():
+    run = local_run(example("chain3", realtime=True, sample_time=PERIOD))
+    run.network.run(until=run.network.now + 1)
+    del run.network.machines["right"]
+    run.network.run(until=run.network.now + 1)
+    assert not run.network.machines["left"].orders.running
+    assert any("'right' is gone" in event["text"] for event in run.outcome()[0].summary["events"])
+
+
+def test_another_networks_start_is_not_obeyed():
+    mine, other = (open_scenario(example(name, realtime=True)) for name in ("chain3", "demo"))
+    agent, start = make_agent(mine.settings("left"), Job(), None), Orders().started(1.0, 0.5, 0)
+    for scenario, obeyed in ((other, False), (mine, True)):
+        tag = network_number(scenario.fingerprint)
+        agent.receive(Message(ORDERS, PLANT, "*", 1, tag, text=json.dumps(start)), 1.0)
+        assert agent.orders.running == obeyed
+
+
+def test_an_agent_that_was_frozen_sends_no_stale_input():
+    live = Live(1, Faults(delay=0.004)).reach(20)
+    live.wait(0.6)  # into step 21, before its solution
+    agent = live.machines.pop("a3")
+    live.wait(5)
+    agent.advance(live.network.now)
+    assert [m.data.any() for m in agent.outbox if m.kind == INPUT] == [False]
+    assert agent.fallbacks == 5

@@ -17,6 +17,7 @@ from .controller import Controller
 from .machine import Machine
 from .mailbox import Mailbox
 from .messages import ABORT, ASK, GOT, HELLO, INPUT, MEET, PLANT, STATE, Message
+from .orders import network_number
 from .patience import Patience
 from .records import Event, Learned, Sample, Step
 from .setpoints import Setpoints
@@ -33,7 +34,7 @@ class Agent(Machine):
     """
 
     def __init__(self, settings: AgentSettings, run: int, log: Log | None, wait: float) -> None:
-        super().__init__(settings.spec.name, run)
+        super().__init__(settings.spec.name, run, network_number(settings.fingerprint))
         self.settings, spec = settings, settings.spec
         self.phase, self.fallbacks, self.fault = MEET, 0, ""
         self.heard: dict[str, float] = {}

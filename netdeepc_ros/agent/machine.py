@@ -18,8 +18,8 @@ class Machine(ABC):
     Times are seconds on the host's clock. ``run`` must grow from one start to the next.
     """
 
-    def __init__(self, name: str, run: int) -> None:
-        self.name, self.run = name, run
+    def __init__(self, name: str, run: int, network: int) -> None:
+        self.name, self.run, self._network = name, run, network
         self.outbox: list[Message] = []
         self.records: list[Record] = []
         self.dropped: Counter[str] = Counter()
@@ -40,9 +40,12 @@ class Machine(ABC):
         self.done, self.failure, self.wake = True, failure, math.inf
         status, text = (failure.exit_status, str(failure)) if failure else (0, "")
         if failure and spread:
-            abort = Message(ABORT, self.name, EVERY_NEIGHBOUR, self.run, round_=status, text=text)
-            self.outbox.append(abort)
+            self._broadcast(ABORT, text, status)
         self.records.append(Ended(status, text, dict(self.dropped)))
+
+    def _broadcast(self, kind: str, text: str, round_: int = 0) -> None:
+        tags = self.run, self._network, 0, round_
+        self.outbox.append(Message(kind, self.name, EVERY_NEIGHBOUR, *tags, text=text))
 
     def _obey_abort(self, message: Message) -> None:
         kind = InputError if message.round == InputError.exit_status else RunError

@@ -5,12 +5,19 @@ agents agree in the end whatever the order of arrival, and no start can undo an 
 """
 
 import math
+import zlib
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from .messages import COLLECT, CONTROL, END, LEARN, MEET
 
 _LEAD = 0.3  # seconds from a start to the first input, for the order to spread
 _LEARNING = 1.0  # seconds between collection and control
+
+
+def network_number(fingerprint: Mapping[str, str]) -> int:
+    """Tags what travels on the shared topic, so that no other network's start is obeyed."""
+    return zlib.crc32(repr(sorted(fingerprint.items())).encode())
 
 
 class Orders(NamedTuple):

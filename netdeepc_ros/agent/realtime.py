@@ -4,9 +4,7 @@ Tick k is the time ``k * sample_time`` on the shared clock, so agents need no co
 their samples. Whatever happens, a started agent sends exactly one input in each tick.
 """
 
-import json
 import math
-from typing import Any
 
 import numpy as np
 
@@ -14,11 +12,10 @@ from ..core.arrays import Array
 from ..core.errors import NetdeepcError, RunError, listed
 from ..data.log import Log
 from ..scenario.model import AgentSettings
-from ..solvers.base import EVERY_NEIGHBOUR, Task
-from .base import Agent
+from ..solvers.base import Task
 from .controller import Controller
 from .mailbox import SETUP
-from .membership import Membership
+from .member import Member
 from .messages import (
     ABORT,
     COLLECT,
@@ -31,16 +28,9 @@ from .messages import (
     PLANT,
     Message,
 )
-from .orders import Orders
-from .records import Event
 
 DEADLINE = 0.8  # of a period
 MISSED_SAMPLES = 2  # bridged by the last plan; one more is a sensor fault
-
-
-def silence_limit(sample_time: float) -> float:
-    """How long a neighbour may be silent before it counts as lost."""
-    return min(max(8 * sample_time, 0.15), 3.0)
 
 
 def tick_at(now: float, sample_time: float) -> int:
@@ -48,7 +38,7 @@ def tick_at(now: float, sample_time: float) -> int:
     return tick + ((tick + 1) * sample_time <= now)
 
 
-class RealtimeAgent(Agent):
+class RealtimeAgent(Member):
     """``log`` is what earlier runs collected; unless it is ``complete``, a start collects more."""
 
     def __init__(
@@ -60,65 +50,22 @@ class RealtimeAgent(Agent):
         control: bool = True,
         complete: bool = True,
     ) -> None:
-        super().__init__(settings, run, log, settings.sample_time / 10)
-        self._control, self._has_data = control, log is not None and complete
-        self._period, self._silence = settings.sample_time, silence_limit(settings.sample_time)
-        self._membership = Membership(self.name, settings.topology, run)
-        self._applied = settings.spec.u_safe
-        self.orders = Orders()
+        super().__init__(settings, run, log, log is not None and complete)
+        self._control, self._applied = control, settings.spec.u_safe
         self.fault = "no measurement has arrived yet"
         self.tick = self._measured_at = -1
         self._states: Array | None = None
         self._flags: tuple[str, ...] = ()
-        self._open = self._moving = self._formed = self._ordering = False
-        self._news = True
+        self._open = self._moving = False
         self._epoch, self._members = 0, len(settings.topology.island(self.name).states)
-        self._started, self._greet_at = math.inf, -math.inf
 
-    # The operator.
+    def receive(self, message: Message, now: float) -> None:
+        if self._open and now >= self._deadline():
+            self.advance(now)  # what comes after the deadline is late, even if the timer is too
+        super().receive(message, now)
 
-    def command(self, name: str, now: float) -> tuple[bool, str]:
-        """Obey one of ``COMMANDS``. Return whether it was taken, and what to tell the operator."""
-        orders = self.orders
-        if name == "start":
-            refusal = self._refusal()
-            if refusal or orders.running:
-                return not refusal, refusal or "already running"
-            samples = 0 if self._has_data else self.settings.collection.samples
-            orders = orders.started(now, self._period, samples)
-        elif name == "reset" and not orders.latched:
-            return True, "there was no emergency stop to reset"
-        else:
-            orders = orders.given(name, now)
-        self._ordering = True
-        self._take_orders(orders)
-        return True, f"{name} sent to every agent"
-
-    def _refusal(self) -> str:
-        if self.orders.latched:
-            return "an emergency stop is latched; call reset first"
-        if self.fault:
-            return f"agent '{self.name}' is not ready: {self.fault}"
-        if not self._has_data and (absent := self._absent()):
-            return f"collection needs every agent, and {listed(absent)} is missing or not ready"
-        return ""
-
-    def _absent(self) -> list[str]:
-        """The agents of this island that cannot take part, or have lost a link."""
-        island, group = self.settings.topology.island(self.name), self._membership.group()[0]
-        cut_off = [a for a in group.states if group.neighbours[a] != island.neighbours[a]]
-        return [name for name in island.states if name not in group.states] or cut_off
-
-    def _take_orders(self, orders: Orders) -> None:
-        before, self.orders = self.orders, self.orders.merged(orders)
-        if self.orders == before:
-            return
-        self._greet_at = self.wake = -math.inf
-        if self.orders.latched and not before.latched:
-            self._say("error", "emergency stop; the safe input holds until reset and start")
-        elif self.orders.running != before.running:
-            self._say("info", "started" if self.orders.running else "stopped")
-        if not self.orders.running and self._moving:
+    def _halt(self) -> None:
+        if self._moving:
             self._drop_step()
             self._open, self.phase = False, MEET
             self._apply(self.settings.spec.u_safe, self.tick, MEET)
@@ -128,49 +75,6 @@ class RealtimeAgent(Agent):
             self._apply(self.settings.spec.u_safe, self.tick, END)
         # Once control is under way, the others carry on without this agent.
         super().finish(failure, spread=spread and self.phase != CONTROL)
-
-    # Neighbours.
-
-    def _paired(self, name: str, content: dict[str, Any], now: float) -> None:
-        if "entries" not in content:
-            return
-        try:
-            orders, offset = Orders.parse(content["orders"]), abs(content["now"] - now)
-            news = self._membership.merge(content["entries"])
-        except (ValueError, TypeError, KeyError, AttributeError):
-            self.dropped["malformed"] += 1
-            return
-        if offset > max(2 * self._period, 0.5) and not self._formed:
-            self._say_once(
-                "warning", f"'{name}' seems to keep another time; synchronise the clocks"
-            )
-        self._take_orders(orders)
-        if news:
-            self._news, self._greet_at, self.wake = True, -math.inf, -math.inf
-
-    def _disagree(self, problem: str) -> None:
-        self._say_once("error", problem)
-
-    def _gossip(self, now: float) -> None:
-        for name in [name for name, heard in self.heard.items() if now > heard + self._silence]:
-            del self.heard[name], self._runs[name]
-            self._say("warning", f"lost its neighbour '{name}'")
-        if now > self._started + self.settings.timeout and not self.orders.start:
-            for name in set(self.settings.neighbours) - set(self.heard):
-                self._say_once("warning", f"still waits for its neighbour '{name}'")
-        if self._membership.announce(None if self.fault else sorted(self.heard)):
-            self._news, self._greet_at = True, -math.inf
-        if now < self._greet_at:
-            return
-        self._greet_at = now + self._silence / 5
-        formed = not self._has_data or (self._formed and not self._news)
-        prepared = not (self.orders.start or self.fault) and formed and not self._absent()
-        self._hello(
-            entries=self._membership.entries, orders=self.orders, now=now, prepared=prepared
-        )
-        if self._ordering:  # on a topic of its own, which reaches islands and passes cut links
-            text = json.dumps(self.orders)
-            self.outbox.append(Message(ORDERS, self.name, EVERY_NEIGHBOUR, self.run, text=text))
 
     def _regroup(self, controller: Controller, now: float) -> None:
         group, epoch = self._membership.group()
@@ -191,13 +95,12 @@ class RealtimeAgent(Agent):
     def _from_outside(self, message: Message, now: float) -> None:
         if message.kind == MEASUREMENT and message.sender == PLANT:
             self._measured(message, now)
+        elif message.kind in (ORDERS, ABORT) and message.epoch != self._network:
+            self.dropped["foreign"] += 1  # another network shares this namespace
         elif message.kind == ABORT and message.sender == PLANT:
             self._obey_abort(message)
         elif message.kind == ORDERS:
-            try:
-                self._take_orders(Orders.parse(json.loads(message.text)))
-            except (ValueError, TypeError, RecursionError):
-                self.dropped["malformed"] += 1
+            self._hear_orders(message)
         else:
             paired = self._runs.get(message.sender) == message.run
             self.dropped["malformed" if paired else "stale"] += 1
@@ -211,8 +114,6 @@ class RealtimeAgent(Agent):
         self._mailbox.cancel()
         if not self._formed:
             self._news = self._membership.announce(None, anew=True)
-
-    # Ticks.
 
     def _on_time(self, now: float) -> float:
         self._started = min(self._started, now)
@@ -232,13 +133,15 @@ class RealtimeAgent(Agent):
         return (self.tick + (1 if whole_period else DEADLINE)) * self._period
 
     def _begin(self, tick: int, now: float) -> None:
+        stalled = tick > self.tick + 1  # it was the agent that was away, not its neighbours
+        if self._open and stalled and not self._answer:
+            self._send_safe()  # what was planned for that tick is stale by now
         if self._open:
             self._close(now)
         if self.phase == CONTROL:
             self._note_skipped(tick)
         else:
             self._drop_step()
-        stalled = tick > self.tick + 1  # it was the agent that was away, not its neighbours
         if stalled and self._measured_at >= 0:
             self.heard = dict.fromkeys(self.heard, now)
             self._measured_at += tick - self.tick - 1
@@ -304,16 +207,9 @@ class RealtimeAgent(Agent):
         if self._controller:
             self._controller.plan = None
         if self.phase == COLLECT:
-            self._abort_collection("a fault")
+            self._abort_collection("mend the fault")
         elif self._open and not self._answer:
-            self._flags = ("fallback", "safe_input")
-            self._moving = True
-            self._apply(self.settings.spec.u_safe, self.tick, self.phase)
-
-    def _abort_collection(self, cause: str) -> None:
-        self.records.append(Event("error", f"collection aborted: {cause}; start it again"))
-        self._ordering = True
-        self._take_orders(self.orders.given("stop", self.tick * self._period))
+            self._send_safe()
 
     def _act(self, states: Array, episode: int, now: float) -> None:
         if self.phase == COLLECT:
@@ -341,11 +237,16 @@ class RealtimeAgent(Agent):
             self.settings.spec.u_safe if safe else self._limit(inputs), self.tick, self.phase
         )
 
+    def _send_safe(self) -> None:
+        self._flags = ("fallback", "safe_input")
+        self._send(self.settings.spec.u_safe)
+
     def _send_planned(self) -> None:
-        inputs, self._flags = self.settings.spec.u_safe, ("fallback", "safe_input")
         if self._controller and not self.fault:
             inputs, self._flags = self._controller.input_for(self.tick - self.orders.origin)
-        self._send(inputs)
+            self._send(inputs)
+        else:
+            self._send_safe()
 
     def _drop_step(self) -> None:
         if self._formed or not self._controller:  # a set-up may take as long as it needs

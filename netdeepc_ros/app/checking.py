@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from ..core.errors import InputError
 from ..data.identifiability import describe
 from ..data.log import Log
-from ..data.predictor import learn
 from ..scenario.model import Scenario
 from ..solvers.cost import refusal, sweep_cost
-from ..solvers.offline import Exchange
-from ..solvers.registry import make_solver
+from ..solvers.offline import set_up_solvers
 from .check_data import check_data
 
 _LARGE_MESSAGE = 1 << 20  # bytes
@@ -38,7 +36,7 @@ class Check:
 def check_scenario(scenario: Scenario, log: Log | None, notes: list[str]) -> Check:
     cost = sweep_cost(scenario.topology, scenario.control)
     lines = [
-        f"{scenario.name}: {len(scenario.agents)} agents, {len(scenario.topology.edges)} edges",
+        f"{scenario.name}: agents {len(scenario.agents)}, edges {len(scenario.topology.edges)}",
         f"A sweep pass takes {cost.rounds} rounds and {cost.messages} messages. The largest holds "
         f"about {_size(cost.step_bytes)} in a step and {_size(cost.setup_bytes)} at set-up.",
         *(f"note: {note}" for note in notes),
@@ -69,25 +67,11 @@ def check_scenario(scenario: Scenario, log: Log | None, notes: list[str]) -> Che
         lines.append(f"and {len(found.warnings) - _MOST_WARNINGS} more warnings")
     errors += found.errors
     if not errors and cost.setup_bytes <= _LARGEST_TRIAL:
-        errors = _try_setup(scenario, log)
+        try:
+            set_up_solvers(scenario, log)  # where a horizon proves too short
+        except InputError as error:
+            errors = (str(error),)
     return Check(tuple(lines), (*warnings, *found.warnings), errors)
-
-
-def _try_setup(scenario: Scenario, log: Log) -> tuple[str, ...]:
-    """Let the agents' solvers set up, which is where a horizon proves too short."""
-    exchange, tasks = Exchange(scenario.topology), {}
-    try:
-        for name in scenario.agents:
-            settings, group = scenario.settings(name), scenario.topology.island(name)
-            local = log.select(settings.columns)
-            solver = make_solver(
-                settings, group, local, learn(settings, local), exchange.port(name)
-            )
-            tasks[name] = solver.setup()
-        exchange.run(tasks)
-    except InputError as error:
-        return (str(error),)
-    return ()
 
 
 def _size(count: int) -> str:

@@ -106,7 +106,7 @@ def examples(arguments: Namespace) -> None:
         show(locate(arguments.example).read_text(encoding="utf-8").rstrip())
         return
     for name, path in shipped().items():
-        show(f"{name:<22}{path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
+        show(f"{name:<27}{path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
 
 
 def paper(arguments: Namespace) -> None:

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from ament_index_python import get_packages_with_prefixes
 from launch.actions import (
     DeclareLaunchArgument,
     EmitEvent,
@@ -15,7 +16,6 @@ from launch.events import matches_action
 from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 
-from ament_index_python import get_packages_with_prefixes
 from launch import LaunchDescription
 
 from ..core.errors import RunError

@@ -120,7 +120,7 @@ def _path(xs: Array, ys: Array) -> str:
 
 def network(scenario: Scenario, troubled: Mapping[str, str]) -> str:
     """The graph. Agents with no input are hollow, and ``troubled`` ones orange."""
-    width, height, margin = _WIDTH, 300, 30
+    width, height, margin = _WIDTH, _HEIGHT if len(scenario.agents) <= 30 else 300, 26
     where = positions(scenario)
     points = np.array([point[:2] for point in where.values()]) * (1, -1)
     points -= (points.min(axis=0) + points.max(axis=0)) / 2

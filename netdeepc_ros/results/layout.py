@@ -31,7 +31,10 @@ def positions(scenario: Scenario) -> dict[str, Array]:
         flat = _by_distance(graph)
     lengths = [float(np.linalg.norm(flat[a] - flat[b])) for a, b in graph.edges]
     scale = 2 / (float(np.median(lengths or [1.0])) or 1.0)
-    return {name: np.append(scale * point, 0.0) for name, point in flat.items()}
+    points = np.array(list(flat.values()))
+    points -= points.mean(axis=0)
+    lengthwise = np.linalg.eigh(points.T @ points)[1][:, ::-1]
+    return {name: np.append(scale * point, 0.0) for name, point in zip(flat, points @ lengthwise)}
 
 
 def _by_distance(graph: object) -> dict[str, Array]:

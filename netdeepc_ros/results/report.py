@@ -14,6 +14,7 @@ from .result import Result
 _MOST_LINES = 40  # in an overview; beyond it the liveliest signals stand for the rest
 _MOST_AGENTS = 250  # with charts of their own
 _OPEN_ROWS = 12  # of a table, before it folds
+_ROLES = {"target": "dashed: targets", "bound": "dotted: bounds"}
 _STYLE = """
 body{font:15px/1.45 system-ui,sans-serif;color:#1c2430;background:#fff;max-width:1120px;
 margin:24px auto;padding:0 16px;overflow-wrap:anywhere}
@@ -90,8 +91,10 @@ def _signals(result: Result, specs: Iterable[AgentSpec], *, inputs: bool) -> lis
 
 def _signal_charts(result: Result, specs: Sequence[AgentSpec]) -> list[str]:
     figures = []
-    for inputs, title in ((False, "States (dashed: targets)"), (True, "Inputs (dotted: bounds)")):
+    for inputs, title in ((False, "States"), (True, "Inputs")):
         groups = _signals(result, specs, inputs=inputs)
+        roles = sorted({line.role for lines in groups for line in lines[1:]}, reverse=True)
+        title += f" ({', '.join(_ROLES[role] for role in roles)})" * bool(roles)
         if len(groups) > _MOST_LINES:
             title += f", the {_MOST_LINES} liveliest of {len(groups)}"
             groups.sort(key=lambda lines: -np.nan_to_num(lines[0].values).std())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -12,6 +13,8 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.errors import InputError, suggestion
 from .document import scalar
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
 class Field:
@@ -75,7 +78,7 @@ class Field:
     def text(self, default: str | None = None) -> str:
         if not self.given and default is not None:
             return default
-        if not isinstance(self.value, str | int | float) or not str(self.value).isprintable():
+        if not isinstance(self.value, str | int | float) or _CONTROL.search(str(self.value)):
             raise self.expected("one line of text")
         return str(self.value)
 

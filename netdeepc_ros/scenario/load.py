@@ -71,7 +71,7 @@ def _build(root: Field) -> Scenario:
         sample_time=sample_time,
         steps=root["steps"].integer(MAX_STEPS if rigs else 50, least=1, most=MAX_STEPS),
         realtime=realtime,
-        timeout=root["timeout"].positive(30.0),
+        timeout=root["timeout"].positive(max(30.0, 0.6 * len(agents))),
         agents=agents,
         topology=topology,
         control=control,

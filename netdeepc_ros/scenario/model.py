@@ -175,6 +175,7 @@ class Scenario:
             "sample_time": self.sample_time,
             "realtime": self.realtime,
             "edges": sorted(map(sorted, self.topology.edges)),
+            "hardware": sorted(name for name, spec in self.agents.items() if spec.hardware),
             "agents": {
                 name: {key: value for key, value in vars(spec).items() if key not in local}
                 for name, spec in self.agents.items()

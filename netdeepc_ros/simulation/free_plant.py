@@ -17,7 +17,6 @@ from ..agent.messages import (
     MEASUREMENT,
     MEET,
     ORDERS,
-    PLANT,
     Message,
 )
 from ..agent.orders import Orders
@@ -26,7 +25,6 @@ from ..agent.records import Truth
 from ..core.arrays import Array
 from ..core.errors import NetdeepcError, RunError
 from ..scenario.model import Scenario
-from ..solvers.base import EVERY_NEIGHBOUR
 from .plant import Plant
 from .process import Process
 
@@ -135,6 +133,4 @@ class FreePlant(Plant):
             absent = [name for name in waiting if name not in self._heard]
             raise RunError(never_appeared(absent or waiting, scenario.timeout))
         if self.step <= orders.begin:
-            self.outbox.append(
-                Message(ORDERS, PLANT, EVERY_NEIGHBOUR, self.run, text=json.dumps(orders))
-            )
+            self._broadcast(ORDERS, json.dumps(orders))

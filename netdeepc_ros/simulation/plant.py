@@ -13,6 +13,7 @@ from ..agent.messages import (
     PLANT,
     Message,
 )
+from ..agent.orders import network_number
 from ..agent.patience import Patience
 from ..scenario.model import Scenario
 from .process import Process
@@ -29,7 +30,7 @@ class Plant(Machine):
     def __init__(
         self, scenario: Scenario, process: Process, run: int, *, collect: bool, control: bool
     ) -> None:
-        super().__init__(PLANT, run)
+        super().__init__(PLANT, run, network_number(scenario.fingerprint))
         self._scenario, self._process = scenario, process
         self._collect, self._control = collect, control
         agents = scenario.agents

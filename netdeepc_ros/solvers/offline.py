@@ -8,7 +8,11 @@ from typing import Any
 from ..core.arrays import Array
 from ..core.errors import RunError
 from ..core.topology import Topology
+from ..data.log import Log
+from ..data.predictor import learn
+from ..scenario.model import Scenario
 from .base import EVERY_NEIGHBOUR, Awaited, Task
+from .registry import make_solver
 
 
 class Exchange:
@@ -60,3 +64,15 @@ class _Port:
 
     def send(self, to: str, kind: str, round_: int, data: Array) -> None:
         self.exchange.post(self.name, to, kind, round_, data)
+
+
+def set_up_solvers(scenario: Scenario, log: Log) -> dict[str, Any]:
+    """Every agent's solver, learned from its part of the log and set up with the others."""
+    exchange, solvers = Exchange(scenario.topology), {}
+    for name in scenario.agents:
+        settings, group = scenario.settings(name), scenario.topology.island(name)
+        local = log.select(settings.columns)
+        predictor = learn(settings, local)
+        solvers[name] = make_solver(settings, group, local, predictor, exchange.port(name))
+    exchange.run({name: solver.setup() for name, solver in solvers.items()})
+    return solvers

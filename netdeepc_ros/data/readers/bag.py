@@ -53,8 +53,12 @@ def read_bag(path: Path, request: Request) -> Recording:
     bare = path.is_dir() and not (path / "metadata.yaml").exists()
     try:
         with ExitStack() as stack:
-            readers = [stack.enter_context(Reader(f)) for f in (bag_files(path) if bare else [path])]
-            topics = sorted({link.topic for r in readers for link in r.connections if link.msgcount})
+            readers = [
+                stack.enter_context(Reader(f)) for f in (bag_files(path) if bare else [path])
+            ]
+            topics = sorted(
+                {link.topic for r in readers for link in r.connections if link.msgcount}
+            )
             # rosbags turns message definitions into code and runs it, so it is only ever given its
             # own standard ones, never those in the bag.
             tracks = _read_tracks(path, readers, get_typestore(Stores.LATEST), topics, request)
@@ -83,7 +87,9 @@ def read_bag(path: Path, request: Request) -> Recording:
     return Recording(str(path), tuple(streams), True, f"topics {listed(topics, 30)}")
 
 
-def _read_tracks(path: Path, readers: list[Any], types: Any, topics: list[str], request: Request) -> dict[str, _Track]:
+def _read_tracks(
+    path: Path, readers: list[Any], types: Any, topics: list[str], request: Request
+) -> dict[str, _Track]:
     tracks: dict[str, _Track] = {}
     by_topic: dict[str, list[_Track]] = {}
     places = {}
