@@ -13,7 +13,7 @@ else
 PINS := -c constraints.txt
 RUNTIME := .[ros]
 endif
-PIP := $(BIN)/python -m pip install --quiet --no-compile $(PINS)
+PIP := $(BIN)/python -m pip install --quiet $(PINS)
 
 .PHONY: install demo test lint bench
 

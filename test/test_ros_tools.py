@@ -1,5 +1,6 @@
 """What RViz, rqt and ``ros2 param`` would see, through a real subscriber."""
 
+import contextlib
 from collections import Counter
 
 import numpy as np
@@ -101,9 +102,28 @@ def test_bad_packets_are_dropped_and_counted():
         2,
         [0.1, 2],
     )
-    torn, garbled = packet([1.0, 2]), packet([1.0])
-    torn.data.pop()
-    garbled.layout.dim[0].label = "1/0 b state a seven"
+    torn, garbled = packet([1.0, 2])[:-3], packet([1.0]).replace(b" 7 ", b" x ")
     bad = [packet([np.nan]), packet([np.inf]), packet([0.0] * (SMALL + 1)), packet([1.0], "x")]
     assert [wire.decode(one, "b") for one in (*bad, torn, garbled)] == [[]] * 6
     assert dropped == {"non-finite": 2, "oversized": 1, "foreign": 1, "malformed": 2}
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_bytes_agree_with_rclpy_and_damage_is_a_value_error(seed):
+    from rclpy.serialization import deserialize_message, serialize_message
+    from std_msgs.msg import Float64MultiArray
+
+    from netdeepc_ros.nodes.cdr import deserialise, serialise
+
+    rng = np.random.default_rng(seed)
+    labels = ["é" * (seed % 2) + "x" * rng.integers(9) for _ in range(seed % 4)]
+    arrays = [rng.normal(size=rng.integers(3)) for _ in labels]
+    dimensions, data = list(zip(labels, map(len, arrays))), [x for a in arrays for x in a]
+    message = deserialize_message(serialise(labels, arrays), Float64MultiArray)
+    assert [(d.label, d.size) for d in message.layout.dim] == dimensions
+    assert list(message.data) == data
+    packet = serialize_message(message)
+    assert (deserialise(packet)[0], deserialise(packet)[1].tolist()) == (dimensions, data)
+    for at in range(len(packet)):
+        with contextlib.suppress(ValueError):
+            deserialise(packet[:at] + b"\xff" + packet[at + 1 :])

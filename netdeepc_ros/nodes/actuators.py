@@ -12,7 +12,6 @@ import numpy as np
 import std_msgs.msg
 from rclpy.duration import Duration
 from rclpy.qos import QoSProfile
-from std_msgs.msg import Float64MultiArray
 
 from ..agent.messages import INPUT, PLANT, READY, Message
 from ..core.arrays import Array
@@ -20,7 +19,7 @@ from ..core.errors import listed
 from ..scenario.hardware import ARRAYS
 from .bridge import Bridge, Placement
 from .loop import Shell
-from .wire import BEST_EFFORT
+from .wire import listen
 
 APPLIED = "applied"
 SILENT_PERIODS = 2.5  # an agent sends once a period, at the latest 0.8 periods after its tick
@@ -84,9 +83,9 @@ class Actuators:
         self._unconfirmed: set[str] = set()
         self._last: Message | None = None
         self.wake = math.inf
-        node.create_subscription(Float64MultiArray, APPLIED, self._hear, BEST_EFFORT)
+        listen(node, APPLIED, self._hear)
 
-    def _hear(self, packet: Float64MultiArray) -> None:
+    def _hear(self, packet: bytes) -> None:
         for message in self._node.wire.decode(packet, self._name):
             if message.text in self._heard:
                 self._heard[message.text] = self._node.now()

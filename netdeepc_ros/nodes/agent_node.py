@@ -17,7 +17,8 @@ from ..agent.records import Learned
 from ..data.table import read_saved_log
 from ..results.journal import Journal, JournalReader, log_path
 from ..simulation.cast import make_agent
-from ..solvers.base import DUAL, PLAN
+from ..solvers.base import DUAL, EVERY_NEIGHBOUR, PLAN
+from ..solvers.tree import spanning_tree
 from .actuators import Actuators
 from .bridge import OWN_TOPICS, Bridge, Placement, describe
 from .diagnostics import agent_status
@@ -53,8 +54,15 @@ class AgentNode(Bridge):
             },
         )
         self.speak_on((name, kind) for kind in (*OWN_TOPICS, "link", "bulk"))
-        heard = (STATE, PLAN, DUAL, "link", "bulk")
+        heard = (STATE, "link", "bulk")
         self.listen_to((other, kind) for other in settings.neighbours for kind in heard)
+        above = below = settings.neighbours
+        if control.solver == "sweep":
+            # Each delivery costs more than a step's computing, so only tree edges are followed.
+            tree = spanning_tree(settings.topology.island(name))
+            above, below = (tree.parent[name],) if name != tree.root else (), tree.children[name]
+        self.listen_to([*((other, PLAN) for other in above), *((other, DUAL) for other in below)])
+        self._audience = {PLAN: {*below, EVERY_NEIGHBOUR}, DUAL: {*above, EVERY_NEIGHBOUR}}
         self._sensors: Sensors | None = None
         self._actuators: Actuators | None = None
         if settings.spec.hardware:
@@ -87,6 +95,12 @@ class AgentNode(Bridge):
         for message in messages if self._actuators else ():
             if self._actuators and message.kind == INPUT and not message.again:
                 self._actuators.sent(message, self.now())
+
+    def _topic_of(self, message: Message) -> tuple[str, ...]:
+        audience = self._audience.get(message.kind)
+        if audience and message.to not in audience:  # at set-up, or in a tree formed after a loss
+            return message.sender, "link"
+        return super()._topic_of(message)
 
     def _own_wake(self) -> float:
         if self._sensors and self._actuators:

@@ -17,7 +17,7 @@ from ..scenario.model import Scenario
 from ..simulation.cast import Job
 from ..solvers.base import DUAL, PLAN
 from .loop import Shell
-from .wire import BEST_EFFORT, LARGEST, RELIABLE, SMALL, Wire
+from .wire import BEST_EFFORT, LARGEST, RELIABLE, SMALL, Wire, listen
 
 OWN_TOPICS = frozenset((INPUT, STATE, PLAN, DUAL))
 _BULK_PAUSE = 1.0  # seconds before a large message is sent again; DDS is repairing it meanwhile
@@ -82,12 +82,12 @@ class Bridge(Shell):
             callback, qos = (
                 (self._hear_bulk, RELIABLE) if topic[1:] == ("bulk",) else (self._hear, BEST_EFFORT)
             )
-            self.create_subscription(Float64MultiArray, self._place.topic(*topic), callback, qos)
+            listen(self, self._place.topic(*topic), callback, qos)
 
-    def _hear(self, packet: Float64MultiArray) -> None:
+    def _hear(self, packet: bytes) -> None:
         self._hand_over(self.wire.decode(packet, self._listener))
 
-    def _hear_bulk(self, packet: Float64MultiArray) -> None:
+    def _hear_bulk(self, packet: bytes) -> None:
         self._hand_over(self.wire.decode(packet, self._listener, LARGEST))
 
     def _hand_over(self, messages: list[Message]) -> None:
@@ -135,8 +135,7 @@ class Bridge(Shell):
     def publish_on(self, topic: tuple[str, ...], messages: list[Message]) -> None:
         self._outlets[topic].publish(self.wire.encode(messages))
 
-    @staticmethod
-    def _topic_of(message: Message) -> tuple[str, ...]:
+    def _topic_of(self, message: Message) -> tuple[str, ...]:
         if message.kind in OWN_TOPICS:
             return message.sender, message.kind
         if message.kind == MEASUREMENT:

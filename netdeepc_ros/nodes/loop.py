@@ -75,7 +75,7 @@ def spin(nodes: Sequence[Shell], stopping: Callable[[], bool]) -> None:
 
 def _take(subscription: Any) -> None:
     for _ in range(64):  # bounded, so that a flood on one topic cannot starve the clock
-        taken = subscription.handle.take_message(subscription.msg_type, False)
+        taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
         if taken is None:
             return
         subscription.callback(taken[0])

@@ -2,6 +2,7 @@
 
 import functools
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -9,12 +10,13 @@ from std_msgs.msg import Float64MultiArray
 from visualization_msgs.msg import MarkerArray
 
 from ..agent.messages import INPUT, MEASUREMENT
+from ..core.arrays import Array
 from ..results.layout import positions
 from .bridge import Placement
 from .diagnostics import status_name
 from .loop import Shell
 from .markers import Sight, draw
-from .wire import BEST_EFFORT, RELIABLE, Wire
+from .wire import BEST_EFFORT, RELIABLE, Wire, listen
 
 _PERIOD = 0.1
 _STALE = 2.0  # seconds without diagnostics, after which an agent is drawn grey
@@ -30,20 +32,23 @@ class Monitor(Shell):
         }
         self._by_status = {status_name(place.topic(name)): s for name, s in self._sights.items()}
         for name, sight in self._sights.items():
-            for topic in (MEASUREMENT, INPUT, "prediction"):
-                hear = functools.partial(self._hear, sight, topic)
-                self.create_subscription(
-                    Float64MultiArray, place.topic(name, topic), hear, BEST_EFFORT
-                )
+            for topic, take in ((MEASUREMENT, sight.measured), (INPUT, sight.driven)):
+                listen(self, place.topic(name, topic), functools.partial(self._hear, take))
+            self.create_subscription(
+                Float64MultiArray,
+                place.topic(name, "prediction"),
+                functools.partial(self._foresee, sight),
+                BEST_EFFORT,
+            )
         self.create_subscription(DiagnosticArray, "/diagnostics", self._diagnosed, BEST_EFFORT)
         self._markers = self.create_publisher(MarkerArray, "markers", RELIABLE)
 
-    def _hear(self, sight: Sight, topic: str, packet: Float64MultiArray) -> None:
-        if topic == "prediction":
-            sight.predicted(np.array(packet.data))
-            return
+    def _hear(self, take: Callable[[Array], None], packet: bytes) -> None:
         for message in self._wire.decode(packet, None):
-            (sight.measured if topic == MEASUREMENT else sight.driven)(message.data)
+            take(message.data)
+
+    def _foresee(self, sight: Sight, message: Float64MultiArray) -> None:
+        sight.predicted(np.array(message.data))
 
     def _diagnosed(self, report: DiagnosticArray) -> None:
         for status in report.status:

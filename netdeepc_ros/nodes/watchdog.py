@@ -16,7 +16,7 @@ from ..core.arrays import Array
 from .actuators import APPLIED, SILENT_PERIODS, Command
 from .bridge import Placement, describe
 from .loop import Shell
-from .wire import BEST_EFFORT, RELIABLE, Wire
+from .wire import RELIABLE, Wire, listen
 
 
 class Watchdog(Shell):
@@ -33,16 +33,14 @@ class Watchdog(Shell):
         self._answers = {}
         for agent in self._specs:
             hear = functools.partial(self._hear, agent)
-            self.create_subscription(
-                Float64MultiArray, place.topic(agent, INPUT), hear, BEST_EFFORT
-            )
+            listen(self, place.topic(agent, INPUT), hear)
             answers = place.topic(agent, APPLIED)
             self._answers[agent] = self.create_publisher(Float64MultiArray, answers, RELIABLE)
         self._beat_at = -math.inf
         limit = SILENT_PERIODS * self._period
         describe(self, {"timeout": (limit, "Seconds of silence before the safe input is sent")})
 
-    def _hear(self, agent: str, packet: Float64MultiArray) -> None:
+    def _hear(self, agent: str, packet: bytes) -> None:
         for message in self._wire.decode(packet, PLANT):
             if message.kind == READY:
                 self._reached.add(agent)

@@ -21,6 +21,9 @@ from ..data.table import header_line, row_line, write_whole
 Entry = tuple[float, Record]  # wall time, record
 _KINDS: dict[str, Any] = {kind.__name__: kind for kind in (Learned, Step, Truth, Event, Ended)}
 _ARRAYS = ("states", "inputs", "target_states", "target_inputs")
+_encode = json.JSONEncoder(
+    default=lambda array: [value if value == value else None for value in array.tolist()]
+).encode
 
 
 def node_folder(folder: Path, name: str) -> Path:
@@ -37,10 +40,7 @@ def journal_path(folder: Path, name: str) -> Path:
 
 def journal_line(stamp: float, record: Record) -> str:
     fields = {"record": type(record).__name__, "at": stamp, **record._asdict()}
-    if isinstance(record, Step | Truth):
-        for key in fields.keys() & _ARRAYS:
-            fields[key] = [value if value == value else None for value in fields[key].tolist()]
-    return json.dumps(fields) + "\n"
+    return _encode(fields) + "\n"
 
 
 class Journal:
