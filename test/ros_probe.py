@@ -1,5 +1,7 @@
 """An ordinary rclpy node, through which tests see and poke a run."""
 
+import time
+
 import rclpy
 from harness import until
 from rclpy.executors import SingleThreadedExecutor
@@ -17,6 +19,10 @@ class Probe:
         return self
 
     def __exit__(self, *_):
+        # Fast DDS can hang if it shuts down amid a discovery callback, so let the graph settle.
+        seen = None
+        while seen != (seen := sorted(self.node.get_topic_names_and_types())):
+            time.sleep(0.3)
         self._executor.shutdown()
         self.node.destroy_node()
         self._context.shutdown()

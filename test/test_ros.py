@@ -145,3 +145,13 @@ def test_by_default_nodes_stay_on_this_computer(monkeypatch):
     assert deployment.process_environment()["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "OFF")
     assert deployment.process_environment()["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "OFF"
+
+
+def test_a_process_that_hangs_in_its_teardown_does_not_hang_the_run(processes, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import atexit, sys, time\n"
+        "if 'middle' in sys.orig_argv: atexit.register(time.sleep, 1000)\n"
+    )
+    path = os.pathsep.join([str(tmp_path), deployment.process_environment()["PYTHONPATH"]])
+    processes.netdeepc("run", "chain3", "--out", "out", PYTHONPATH=path).finish(seconds=60)
+    assert_same_as_local("chain3")

@@ -1,16 +1,19 @@
 """What each command does. A function has its command's name."""
 
 import dataclasses
+import json
+import subprocess
+import sys
 from argparse import Namespace
 from pathlib import Path
 
 from ..agent.messages import PLANT
-from ..core.errors import InputError, suggestion
+from ..core.errors import InputError, RunError, suggestion
 from ..nodes.environment import require_ros
 from ..results.folder import default_folder, read_result, write_result
 from ..simulation.cast import Job
 from . import api
-from .deployment import Options, deploy
+from .deployment import Options, deploy, process_environment
 from .examples import examples as shipped
 from .examples import locate
 from .interruption import interruptible
@@ -95,10 +98,15 @@ def send(arguments: Namespace) -> None:
     if not scenario.realtime:
         raise InputError(f"{scenario.source}: a lock-step run takes no orders; set realtime: true")
     require_ros()
-    from ..nodes.remote import send_command
-
-    namespace = check_namespace(arguments.namespace)
-    show(send_command(arguments.order, list(scenario.agents), namespace, scenario.timeout))
+    namespace, order = check_namespace(arguments.namespace), arguments.order
+    services = [f"{namespace}/{name}/{order}" for name in list(scenario.agents)[:32]]
+    command = sys.executable, "-m", "netdeepc_ros.nodes.remote", str(scenario.timeout), *services
+    printed = subprocess.run(command, env=process_environment(), stdout=subprocess.PIPE).stdout
+    answers = [line for line in printed.splitlines() if line.startswith((b"[true", b"[false"))]
+    accepted, answer = json.loads(answers[0]) if answers else (False, "ROS could not be started")
+    if not accepted:
+        raise RunError(f"{order} failed: {answer}")
+    show(answer)
 
 
 def examples(arguments: Namespace) -> None:

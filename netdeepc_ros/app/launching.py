@@ -19,6 +19,7 @@ from launch_ros.actions import Node
 from launch import LaunchDescription
 
 from ..core.errors import RunError
+from ..nodes.environment import exit_status
 from ..results.folder import default_folder, read_result, write_result
 from ..scenario.fields import Field
 from .deployment import Options, Process, deploy, process_environment
@@ -112,7 +113,7 @@ class _Crew:
             name=process.label,
             env=process_environment(),
             output="screen",
-            on_exit=lambda event, _: self._ended(process, event.returncode),
+            on_exit=lambda event, _: self._ended(process, exit_status(event.returncode)),
         )
 
     def _ended(self, process: Process, status: int) -> list[Any]:
@@ -125,9 +126,9 @@ class _Crew:
         if self._left:
             fatal = first_failure and (not self._realtime or process.role == "plant")
             return _stop(self.workers) if fatal else []
-        write_result(read_result(self._folder), self._folder)
-        if self._failure:
-            raise RunError(self._failure)  # makes `ros2 launch` end the rest and exit with 1
+        write_result(result := read_result(self._folder), self._folder)
+        if failure := result.summary["failure"] or self._failure:
+            raise RunError(failure)  # makes `ros2 launch` end the rest and exit with 1
         return [LogInfo(msg=f"results in {self._folder}"), *_stop(self.helpers)]
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..agent.records import Ended
 from ..core.errors import InputError, NetdeepcError, RunError
+from ..nodes.environment import exit_status
 from ..results.journal import JournalReader
 from .deployment import Process, process_environment
 from .progress import Progress
@@ -55,7 +56,9 @@ def supervise(
             with contextlib.suppress(subprocess.TimeoutExpired):
                 awaited[0].wait(_POLL)
             ended = {
-                p: status for p, child in running.items() if (status := child.poll()) is not None
+                p: exit_status(code)
+                for p, child in running.items()
+                if (code := child.poll()) is not None
             }
             read_journals()
             for process, status in ended.items():

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from ..core.errors import NetdeepcError
-from .environment import prepare
+from .environment import limit_exit_time, prepare
 
 
 def main() -> int:
@@ -68,6 +68,7 @@ def _run(arguments: argparse.Namespace, ros_arguments: list[str], signals: list[
     finally:
         for node in nodes:
             node.close()
+        limit_exit_time()
         rclpy.shutdown()
     failures = [n.machine.failure for n in nodes if isinstance(n, Bridge) and n.machine.failure]
     return max((failure.exit_status for failure in failures), default=0)

@@ -2,10 +2,13 @@
 
 import importlib.util
 import os
+import signal
 import sys
 from collections.abc import MutableMapping
 
 from ..core.errors import InputError
+
+_EXIT_SECONDS = 3
 
 
 def ros_available() -> bool:
@@ -32,6 +35,21 @@ def prepare(environment: MutableMapping[str, str]) -> None:
     environment.setdefault("AMENT_PREFIX_PATH", sys.prefix)
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         environment.setdefault(name, "1")
+
+
+def limit_exit_time() -> None:
+    """Have the kernel end this process soon, should it not end by itself.
+
+    Fast DDS 2.14 can spin for ever in its teardown when a discovery callback is in flight. No
+    Python code runs by then, so call this once all is saved; ``exit_status`` reads the outcome.
+    """
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    signal.alarm(_EXIT_SECONDS)
+
+
+def exit_status(returncode: int) -> int:
+    """A node process's status, where being cut short in its teardown is no failure."""
+    return 0 if returncode == -signal.SIGALRM else returncode
 
 
 def open_to_network() -> bool:
