@@ -20,9 +20,10 @@ def main() -> None:
         run = processes.netdeepc("run", saved(scenario), "--out", "out")
         until(lambda: "|x|" in run.output)
         memory = []
-        for pause in (60, 60 * MINUTES - 75):
-            time.sleep(pause)
-            memory.append(max(memory_mb(process, "VmRSS") for process in node_ids("out")))
+        for _ in range(6 * MINUTES - 1):
+            time.sleep(10)
+            assert (nodes := node_ids("out")), run.output
+            memory.append(max(memory_mb(process, "VmRSS") for process in nodes))
         run.finish(seconds=300)
         result = netdeepc.load("out")
     share = 100 * result.summary["fallback_steps"] / len(result.steps)
@@ -34,5 +35,5 @@ def main() -> None:
     )
     show(
         (*head, "largest process after 1 min (MB)", "at the end (MB)"),
-        [(len(result.steps), f"{share:.3f}%", step_ms(result), step_ms(result, 99.9), *memory)],
+        [(len(result.steps), f"{share:.3f}%", step_ms(result), step_ms(result, 99.9), memory[5], memory[-1])],
     )
