@@ -22,7 +22,8 @@ def main() -> None:
         memory = []
         for _ in range(6 * MINUTES - 1):
             time.sleep(10)
-            assert (nodes := node_ids("out")), run.output
+            nodes = node_ids("out")
+            assert nodes, run.output
             memory.append(max(memory_mb(process, "VmRSS") for process in nodes))
         run.finish(seconds=300)
         result = netdeepc.load("out")
@@ -35,5 +36,14 @@ def main() -> None:
     )
     show(
         (*head, "largest process after 1 min (MB)", "at the end (MB)"),
-        [(len(result.steps), f"{share:.3f}%", step_ms(result), step_ms(result, 99.9), memory[5], memory[-1])],
+        [
+            (
+                len(result.steps),
+                f"{share:.3f}%",
+                step_ms(result),
+                step_ms(result, 99.9),
+                memory[5],
+                memory[-1],
+            )
+        ],
     )

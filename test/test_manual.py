@@ -49,14 +49,18 @@ def test_commands_that_are_not_run_are_at_least_well_formed():
 
 
 def test_the_references_are_complete(capsys):
-    commands, scenario = ((ROOT / "docs" / n).read_text("utf-8") for n in ("commands.md", "scenario.md"))
+    commands, scenario = (
+        (ROOT / "docs" / n).read_text("utf-8") for n in ("commands.md", "scenario.md")
+    )
     assert [key for key in KEYS if f"`{key}`" not in scenario] == []
     assert [flag for flag in FLAGS if f"`{flag}`" not in commands] == []
     for name in re.findall(r"^    (\w+)", build_parser().format_help(), re.M):
         assert f"`netdeepc {name}" in commands
         with pytest.raises(SystemExit):
             main([name, "--help"])
-        assert [o for o in re.findall(r"--[\w-]+", capsys.readouterr().out) if o not in commands] == []
+        assert [
+            o for o in re.findall(r"--[\w-]+", capsys.readouterr().out) if o not in commands
+        ] == []
 
 
 def test_make_demo(processes):

@@ -33,7 +33,7 @@ class Agent(Machine):
     and ``fault`` what keeps the agent from acting, if anything.
     """
 
-    def __init__(self, settings: AgentSettings, run: int, log: Log | None, wait: float) -> None:
+    def __init__(self, settings: AgentSettings, run: int, log: Log | None, period: float) -> None:
         super().__init__(settings.spec.name, run, network_number(settings.fingerprint))
         self.settings, spec = settings, settings.spec
         self.phase, self.fallbacks, self.fault = MEET, 0, ""
@@ -41,7 +41,7 @@ class Agent(Machine):
         self.quality: dict[str, Any] = {}
         self.last: Step | None = None
         self._runs: dict[str, int] = {}
-        self._mailbox = Mailbox(self, len(settings.neighbours), Patience(wait))
+        self._mailbox = Mailbox(self, len(settings.neighbours), Patience(period))
         self._collector = Collector(settings, log)
         self._setpoints = Setpoints(settings)
         self._controller: Controller | None = None

@@ -12,10 +12,14 @@ from .base import Agent
 from .membership import Membership
 from .messages import (
     COLLECT,
+    CONTROL,
     ORDERS,
     Message,
 )
 from .orders import Orders
+
+_REPEATS = 10
+_CALM_GREETING = 0.5  # seconds
 
 
 def _silence_limit(sample_time: float) -> float:
@@ -27,12 +31,13 @@ class Member(Agent):
     """``_news`` says that the group may have changed, and ``_formed`` that its solver is set up."""
 
     def __init__(self, settings: AgentSettings, run: int, log: Log | None, has_data: bool) -> None:
-        super().__init__(settings, run, log, settings.sample_time / 10)
+        super().__init__(settings, run, log, settings.sample_time)
         self._period, self._silence = settings.sample_time, _silence_limit(settings.sample_time)
         self._membership = Membership(self.name, settings.topology, run)
         self.orders = Orders()
         self._has_data, self._news = has_data, True
         self._formed = self._ordering = False
+        self._repeats = 0
         self._started, self._greet_at = math.inf, -math.inf
 
     @abstractmethod
@@ -127,7 +132,11 @@ class Member(Agent):
             self._news, self._greet_at = True, -math.inf
         if now < self._greet_at:
             return
-        self._greet_at = now + self._silence / 5
+        # Once news has been repeated enough, the states of each step are the sign of life.
+        self._repeats = 0 if self._greet_at == -math.inf else self._repeats + 1
+        stepping = self.phase == CONTROL and self._formed and not self.fault
+        calm = stepping and self._repeats > _REPEATS and self._silence >= 8 * self._period
+        self._greet_at = now + max(self._silence / 5, _CALM_GREETING * calm)
         formed = not self._has_data or (self._formed and not self._news)
         prepared = not (self.orders.start or self.fault) and formed and not self._absent()
         self._hello(

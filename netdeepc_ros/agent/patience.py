@@ -9,9 +9,9 @@ _CALM = 50
 class Patience:
     """The wait grows while asking proves needless, and falls quickly once messages are lost."""
 
-    def __init__(self, most: float = _MOST) -> None:
-        self._most = min(most, _MOST)
-        self._least = min(_LEAST, self._most)
+    def __init__(self, period: float) -> None:
+        """``period`` is the time between deadlines; infinite in lock-step."""
+        self._least, self._most = min(_LEAST, period / 10), min(_MOST, period / 2)
         self.first, self._calm = min(0.01, self._most), _CALM
 
     def after(self, asks: int) -> float:

@@ -38,7 +38,7 @@ class Plant(Machine):
         self._actuators = _slices({name: len(spec.inputs) for name, spec in agents.items()})
         self._safe = np.concatenate([spec.u_safe for spec in agents.values()])
         self._inputs = self._safe.copy()
-        self._patience = Patience(scenario.sample_time / 10 if scenario.realtime else math.inf)
+        self._patience = Patience(scenario.sample_time if scenario.realtime else math.inf)
         self._offered: dict[str, Message] = {}
         self._missing: set[str] = set()
         self._asks, self._ask_at = 0, math.inf
