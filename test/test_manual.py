@@ -38,7 +38,7 @@ def test_examples_run_and_links_lead_somewhere(page, capsys, processes):
                 capsys.readouterr()
                 assert main(words[1:]) == 0, line
                 Path(target or os.devnull).write_text(capsys.readouterr().out, "utf-8")
-    for link in re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text("utf-8")):
+    for link in re.findall(r"\]\((?!https?://)([^)#]+)[^)]*\)", page.read_text("utf-8")):
         assert (page.parent / link).exists(), link
 
 
