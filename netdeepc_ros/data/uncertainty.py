@@ -20,7 +20,7 @@ def gain_error(predictor: Predictor, log: Log) -> Array | None:
     n, window, _ = predictor.gain.shape
     runs = log.windows(window + 1)
     past, future = runs[:, :-1], runs[:, -1, :n]
-    regressors = (past / predictor.spread).reshape(len(runs), -1)
+    regressors: Array = (past / predictor.spread).reshape(len(runs), -1)
     spare = len(runs) - regressors.shape[1] - 1
     if predictor.dependent or spare < _SPARE_RUNS:
         return None

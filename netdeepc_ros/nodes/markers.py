@@ -34,7 +34,8 @@ class Sight:
 
     def __init__(self, spec: AgentSpec, position: Array) -> None:
         self.position = position
-        self.states, self.inputs = np.zeros(len(spec.states)), np.zeros(len(spec.inputs))
+        self.states: Array = np.zeros(len(spec.states))
+        self.inputs: Array = np.zeros(len(spec.inputs))
         self.state_peak, self.input_peak = self.states + 1e-12, self.inputs + 1e-12
         self.prediction = np.zeros((0, len(spec.states)))
         self.level, self.remark, self.heard = 3, "", -math.inf

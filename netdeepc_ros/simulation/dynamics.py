@@ -89,7 +89,8 @@ def spectral_radius(matrix: Any) -> float:
 def _assemble(blocks: _Blocks, heights: Mapping[str, int], widths: Mapping[str, int]) -> Any:
     top = dict(zip(heights, np.cumsum([0, *heights.values()])))
     left = dict(zip(widths, np.cumsum([0, *widths.values()])))
-    rows, columns, values = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)]
+    rows, columns = [np.zeros(0, int)], [np.zeros(0, int)]
+    values: list[Array] = [np.zeros(0)]
     for (i, j), block in blocks.items():
         r, c = np.nonzero(block)
         rows.append(r + top[i])

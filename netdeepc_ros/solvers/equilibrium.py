@@ -38,7 +38,8 @@ class Equilibrium:
         self._centre, self.offset = self.states, model.predictor.offset
         self.unreachable = False
         self._setpoint: Setpoint | None = None
-        self._wanted = np.full(model.n, np.nan if model.settings.control.has_setpoints else 0.0)
+        target = np.nan if model.settings.control.has_setpoints else 0.0
+        self._wanted: Array = np.full(model.n, target)
         self.share = self._build()
 
     def want(self, setpoint: Setpoint | None) -> None:

@@ -80,7 +80,7 @@ class Flow:
         padded = [np.pad(pull, ((0, 0), (0, problem.size - problem.shared))) for pull in pulls]
         self._rows = self.tuning.scale * problem.matrix
         self._columns = self.tuning.scale * np.vstack([own, *padded]).T
-        self._start = np.zeros(problem.size), np.zeros(len(own))
+        self._start: tuple[Array, Array] = np.zeros(problem.size), np.zeros(len(own))
 
     def solve(self, situation: Situation) -> Task[Plan]:
         control, spec, past = self._settings.control, self._settings.spec, situation.past

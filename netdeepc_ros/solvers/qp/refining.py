@@ -18,7 +18,7 @@ from .share import Share
 class RefiningPasses(Passes):
     def __init__(self, name: str, tree: Tree, sizes: Mapping[str, int], share: Share) -> None:
         super().__init__(name, tree, sizes, share)
-        self._known = np.zeros(self._front.size)
+        self._known: Array = np.zeros(self._front.size)
 
     def begin(self, rhs: Array, low: Array, high: Array, *, probe: bool = False) -> None:
         reached = self.share.rows @ self._known[self._front.own]

@@ -37,7 +37,7 @@ def _dual_active_set(reduction: Reduction, rhs: Array, softness: float) -> Array
     y, side = np.zeros(len(rhs)), np.zeros(len(rhs))
     working: list[int] = []
     ignored = np.zeros(len(rhs), dtype=bool)
-    cholesky = np.zeros((0, 0))
+    cholesky: Array = np.zeros((0, 0))
     for _ in range(20 * len(rhs) + 20):
         values = free - gram @ y
         excess = np.where(ignored | (side != 0), 0, np.maximum(values - high, low - values) * root)

@@ -20,8 +20,8 @@ class WorkingSet:
     def __init__(self, share: Share) -> None:
         self._share = share
         self._inequality = np.arange(len(share.rows)) >= share.equalities
-        self._side = np.zeros(len(share.rows))  # 1 at the upper bound, -1 at the lower
-        self._start = self._side
+        self._side: Array = np.zeros(len(share.rows))  # 1 at the upper bound, -1 at the lower
+        self._start: Array = self._side
         self._lifted = np.zeros(len(share.rows), dtype=bool)
         self._flips = np.zeros(len(share.rows))
         self._lifting = False
