@@ -266,6 +266,24 @@ def test_collection_aborts_when_an_agent_dies():
     assert any("'right' is gone" in event["text"] for event in run.outcome()[0].summary["events"])
 
 
+@pytest.mark.parametrize("restarted", [False, True])
+def test_an_aborted_simulation_waits_only_so_long_for_a_new_start(restarted):
+    run = local_run(example("chain3", realtime=True, sample_time=PERIOD, timeout=5, steps=200))
+    network = run.network
+    network.run(until=network.now + 1)
+    stalled = network.machines.pop("right")
+    network.run(until=network.now + 1)
+    network.machines["right"] = stalled
+    network.run(until=network.now + 2)
+    if restarted:
+        assert network.machines["left"].command("start", network.now)[0]
+    network.run(until=network.now + 60)
+    assert all(machine.done for machine in network.machines.values())
+    result, failure = run.outcome()
+    assert len(result.steps) == 200 * restarted
+    assert failure is None if restarted else "not started again within 5 s" in str(failure)
+
+
 def test_another_networks_start_is_not_obeyed():
     mine, other = (open_scenario(example(name, realtime=True)) for name in ("chain3", "demo"))
     agent, start = make_agent(mine.settings("left"), Job(), None), Orders().started(1.0, 0.5, 0)

@@ -1,12 +1,13 @@
 """Real time against a separate rig, over real DDS."""
 
+import itertools
 import os
 import signal
 import sys
 
 import numpy as np
 import pytest
-from harness import ROOT, example, journal, node_ids, saved, summary, table
+from harness import ROOT, example, journal, node_ids, saved, summary, table, until
 
 pytestmark = pytest.mark.ros
 SAFE = [0.25, 0.25]
@@ -168,3 +169,21 @@ def test_scalar_and_array_topics_with_scale_and_offset(processes, probe, sensor,
     assert set(log[:, 2]) == {2.0}
     assert sent.min() >= (1 - 0.9) / 0.5 and sent.max() <= (1 - 0.3) / 0.5
     assert np.abs(1 - 0.5 * sent - log[5, 3]).min() < 1e-6
+
+
+def test_a_clock_that_jumps_back_ends_the_run(processes, probe):
+    from builtin_interfaces.msg import Time
+    from rosgraph_msgs.msg import Clock
+
+    scenario = saved(example("chain3", realtime=True, sample_time=1, timeout=1e4, steps=10_000))
+    run = processes.netdeepc("run", scenario, "--out", "out", "--use-sim-time")
+    clock, tenths = probe.node.create_publisher(Clock, "/clock", 1), itertools.count(10_000)
+
+    def tick():
+        seconds, rest = divmod(next(tenths), 10)
+        clock.publish(Clock(clock=Time(sec=seconds, nanosec=rest * 10**8)))
+        probe.spin()
+
+    until(lambda: journal("out", "left", "Event"), pause=tick)
+    probe.tell("/clock", Clock(clock=Time(sec=5)), lambda: run.process.poll() is not None)
+    assert "the clock jumped back" in run.finish(1)

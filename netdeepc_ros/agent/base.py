@@ -57,6 +57,10 @@ class Agent(Machine):
     def plan(self) -> Plan | None:
         return self._controller.plan if self._controller else None
 
+    @property
+    def busy(self) -> bool:
+        return self._mailbox.busy
+
     def request_setpoint(self, values: Array) -> None:
         step = self.last.step if self.last else 0
         try:

@@ -27,6 +27,11 @@ class Machine(ABC):
         self.done = False
         self.failure: NetdeepcError | None = None
 
+    @property
+    @abstractmethod
+    def busy(self) -> bool:
+        """Whether it is in the middle of a step, so that the host's chores had better wait."""
+
     @abstractmethod
     def receive(self, message: Message, now: float) -> None: ...
 

@@ -30,12 +30,18 @@ from .messages import (
 )
 
 DEADLINE = 0.8  # of a period
+_GRACE = 0.4  # of a period: how long the timer waits for a measurement to begin a tick
 MISSED_SAMPLES = 2  # bridged by the last plan; one more is a sensor fault
 
 
 def tick_at(now: float, sample_time: float) -> int:
     tick = math.floor(now / sample_time)
     return tick + ((tick + 1) * sample_time <= now)
+
+
+def check_clock(tick: int, latest: int) -> None:
+    if tick < latest - 2:
+        raise RunError("the clock jumped back; let it settle, and start the run again")
 
 
 class RealtimeAgent(Member):
@@ -119,14 +125,20 @@ class RealtimeAgent(Member):
         self._started = min(self._started, now)
         if (tick := tick_at(now, self._period)) > self.tick:
             self._begin(tick, now)
-        elif tick < self.tick - 2:
-            raise RunError(f"agent '{self.name}': the clock jumped back; start the agent again")
-        deadline = self._deadline()
-        if self._open and now >= deadline:
+        check_clock(tick, self.tick)
+        if self._open and now >= self._deadline():
             self._close(now)
         if not self.done:
             self._gossip(now)
-        return min(deadline if self._open else (self.tick + 1) * self._period, self._greet_at)
+        return self._due()
+
+    def _due(self) -> float:
+        if self._open:
+            return min(self._deadline(), self._greet_at)
+        # While measurements come, they begin the ticks. A timer would only compete with them.
+        prompted = self.phase == CONTROL and self._states is not None
+        grace = _GRACE if prompted and not self.settings.control.delay else 0.0
+        return min((self.tick + 1 + grace) * self._period, self._greet_at)
 
     def _deadline(self) -> float:
         whole_period = self.phase == COLLECT or self.settings.control.delay
@@ -195,7 +207,8 @@ class RealtimeAgent(Member):
             self.fault, self._states, self._measured_at = "", states, self.tick
             if self._open and now < (self.tick + DEADLINE) * self._period:
                 self._act(states, message.epoch, now)
-        self.wake = min(self.wake, self._deadline())
+        settled = self.phase == CONTROL and not self.fault and not self.done
+        self.wake = self._due() if settled else min(self.wake, self._deadline())
 
     def _fault(self, problem: str) -> None:
         if not self.fault or self._measured_at < 0:
@@ -229,6 +242,7 @@ class RealtimeAgent(Member):
     def _step(self, controller: Controller, states: Array) -> Task[None]:
         yield from controller.solve(self.tick - self.orders.origin, states, self._applied)
         self._close(self._mailbox.now)
+        self.wake = self._due()
 
     def _send(self, inputs: Array) -> None:
         self._moving = True

@@ -13,6 +13,7 @@ from ..agent.machine import Machine
 from ..agent.messages import INPUT, MEASUREMENT, ORDERS, PLANT, STATE, Message
 from ..agent.records import Ended, Event
 from ..results.journal import Journal
+from ..results.scribe import Scribe
 from ..scenario.model import Scenario
 from ..simulation.cast import Job
 from ..solvers.base import DUAL, PLAN
@@ -55,7 +56,7 @@ class Bridge(Shell):
         super().__init__(name, namespace or "/", steady=not place.scenario.realtime)
         if not place.scenario.realtime:
             self.now = time.monotonic  # lock-step has no clock to follow, only time-outs
-        self.machine, self._journal, self._place = machine, journal, place
+        self.machine, self._scribe, self._place = machine, Scribe(journal), place
         self.wire = Wire(place.session, machine.dropped)
         self._outlets: dict[tuple[str, ...], Any] = {}
         self._bulk_sent: dict[str, float] = {}
@@ -97,7 +98,7 @@ class Bridge(Shell):
             self.flush()
 
     def advance(self, now: float) -> None:
-        if now >= self.machine.wake:
+        if now >= self.machine.wake or now < self.seen:
             self.machine.advance(now)
         self.flush()
 
@@ -108,11 +109,12 @@ class Bridge(Shell):
             self.publish(machine.outbox)
             machine.outbox.clear()
         if machine.records:
-            self._journal.save(machine.records)
+            self._scribe.save(machine.records)
             for record in machine.records:
                 self._log(record)
             machine.records.clear()
         self.wake, self.done = min(machine.wake, self._own_wake()), machine.done
+        self.busy = machine.busy
 
     def _own_wake(self) -> float:
         return self.machine.wake
@@ -154,4 +156,4 @@ class Bridge(Shell):
     def close(self) -> None:
         self.machine.finish()
         self.flush()
-        self._journal.close()
+        self._scribe.close()

@@ -14,11 +14,14 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
-_CHORES = 0.02  # seconds between looks at the services and at whether to stop
+_CHORES = 0.02  # seconds between looks at the services and at whether to stop; twice that if busy
 
 
 class Shell(Node):
-    """A node that ``spin`` calls at the time ``wake``, on the clock ``now``."""
+    """A node that ``spin`` calls at the time ``wake``, on the clock ``now``.
+
+    It is also called when that clock reads less than when it was last ``seen``.
+    """
 
     def __init__(self, name: str, namespace: str, *, steady: bool) -> None:
         """A ``steady`` node's clock never jumps, but means nothing on another computer."""
@@ -27,8 +30,8 @@ class Shell(Node):
         self.now: Callable[[], float] = time.monotonic if steady else time.time
         if self.sim_time:
             self.now = lambda: float(self.get_clock().now().nanoseconds / 1e9)
-        self.wake = -math.inf
-        self.done = False
+        self.wake = self.seen = -math.inf
+        self.done = self.busy = False
 
     def advance(self, now: float) -> None:
         """Do what is due, and set ``wake``."""
@@ -55,7 +58,8 @@ def spin(nodes: Sequence[Shell], stopping: Callable[[], bool]) -> None:
         waiting.wait(int(pause * 1e9))
         for pointer in waiting.get_ready_entities("subscription"):
             _take(subscriptions[pointer])
-        if time.monotonic() >= chores_at:
+        late = time.monotonic() - chores_at
+        if late >= _CHORES or (late >= 0 and not any(node.busy for node in nodes)):
             chores_at = time.monotonic() + _CHORES
             if stopping() or all(node.done for node in nodes):
                 break
@@ -67,9 +71,10 @@ def spin(nodes: Sequence[Shell], stopping: Callable[[], bool]) -> None:
         for node in nodes:
             now = node.now()
             if now > 0 and not node.done:  # simulated time is 0 until /clock speaks
-                if now >= node.wake:
+                if now >= node.wake or now < node.seen:
                     node.advance(now)
                     now = node.now()
+                node.seen = now
                 pause = min(pause, max(node.wake - now, 1e-3 if node.sim_time else 0.0))
 
 

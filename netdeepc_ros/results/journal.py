@@ -6,7 +6,6 @@ time, so a kill can at worst tear the last line. Readers skip such a line and wr
 
 import json
 import os
-import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import IO, Any
@@ -53,10 +52,10 @@ class Journal:
         self._journal = _append_to(journal_path(folder, name))
         self._log: IO[bytes] | None = None
 
-    def save(self, records: Iterable[Record]) -> None:
-        for record in records:
+    def save(self, entries: Iterable[Entry]) -> None:
+        for stamp, record in entries:
             if not isinstance(record, Sample):
-                self._journal.write(journal_line(time.time(), record).encode())
+                self._journal.write(journal_line(stamp, record).encode())
                 continue
             if self._log is None:
                 if not self._log_path.exists():

@@ -20,7 +20,7 @@ from ..agent.messages import (
     Message,
 )
 from ..agent.orders import Orders
-from ..agent.realtime import tick_at
+from ..agent.realtime import check_clock, tick_at
 from ..agent.records import Truth
 from ..core.arrays import Array
 from ..core.errors import NetdeepcError, RunError
@@ -85,6 +85,7 @@ class FreePlant(Plant):
         if self._started == math.inf:
             self._started, self.step = now, tick - 1
         try:
+            check_clock(tick, self.step)
             if tick > self.step:
                 while self.step < tick and not self.done:
                     self._integrate()
@@ -121,9 +122,23 @@ class FreePlant(Plant):
         if self.phase == END or (self.phase == LEARN and not self._control):
             self.finish()
 
+    def _give_up_on_collection(self, now: float) -> None:
+        """A simulation may have no one watching it, so an aborted collection cannot wait long."""
+        orders, scenario = self._orders, self._scenario
+        stopped = orders.stop / 1e6
+        aborted = orders.stop > orders.start and stopped < orders.collected * scenario.sample_time
+        if aborted and now > stopped + scenario.timeout:
+            raise RunError(
+                f"the collection stopped, and was not started again within {scenario.timeout:g} s; "
+                "mend the cause that the agents reported, and run again"
+            )
+
     def _operate(self, now: float) -> None:
         scenario, orders = self._scenario, self._orders
-        if not self._alone or orders.stop or orders.emergency_stop:
+        if not self._alone:
+            return
+        if orders.stop or orders.emergency_stop:
+            self._give_up_on_collection(now)
             return
         waiting = [name for name in scenario.agents if name not in self._prepared]
         if not orders.start and not waiting:

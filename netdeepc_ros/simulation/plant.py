@@ -46,6 +46,10 @@ class Plant(Machine):
         self._started = math.inf
         self.phase, self.step = MEET, 0
 
+    @property
+    def busy(self) -> bool:
+        return bool(self._missing)
+
     def _offer(self, names: Iterable[str], now: float) -> None:
         """Send this step's measurements."""
         values, tags = self._process.measure(), (self._process.episode, self.step, self.phase)
