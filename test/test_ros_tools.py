@@ -1,6 +1,7 @@
 """What RViz, rqt and ``ros2 param`` would see, through a real subscriber."""
 
 import contextlib
+import sys
 from collections import Counter
 
 import numpy as np
@@ -127,3 +128,16 @@ def test_the_bytes_agree_with_rclpy_and_damage_is_a_value_error(seed):
     for at in range(len(packet)):
         with contextlib.suppress(ValueError):
             deserialise(packet[:at] + b"\xff" + packet[at + 1 :])
+
+
+def test_logging_keeps_text_whole_and_never_inspects_the_stack(processes):
+    program = """if True:
+        import inspect, rclpy
+        from netdeepc_ros.nodes.loop import Shell
+        rclpy.init()
+        node = Shell("talker", "/", steady=True)
+        inspect.getframeinfo = inspect.getmodule = None
+        node.say("warning", "100%s of it")
+    """
+    output = processes.start(sys.executable, "-c", program).finish()
+    assert "[WARN]" in output and "[talker]: 100%s of it" in output

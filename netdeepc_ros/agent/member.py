@@ -134,8 +134,9 @@ class Member(Agent):
             return
         # Once news has been repeated enough, the states of each step are the sign of life.
         self._repeats = 0 if self._greet_at == -math.inf else self._repeats + 1
-        stepping = self.phase == CONTROL and self._formed and not self.fault
-        calm = stepping and self._repeats > _REPEATS and self._silence >= 8 * self._period
+        stepping = self.phase == COLLECT or (self.phase == CONTROL and self._formed)
+        repeated = self._repeats > _REPEATS
+        calm = stepping and repeated and not self.fault and self._silence >= 8 * self._period
         self._greet_at = now + max(self._silence / 5, _CALM_GREETING * calm)
         formed = not self._has_data or (self._formed and not self._news)
         prepared = not (self.orders.start or self.fault) and formed and not self._absent()

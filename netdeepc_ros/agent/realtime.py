@@ -158,7 +158,9 @@ class RealtimeAgent(Member):
             self.heard = dict.fromkeys(self.heard, now)
             self._measured_at += tick - self.tick - 1
         self.tick, self._states, self._answer = tick, None, None
-        self.phase = self.orders.phase(tick, self.settings.steps)
+        before, self.phase = self.phase, self.orders.phase(tick, self.settings.steps)
+        if before == COLLECT != self.phase:  # no more states will show that this agent lives
+            self._greet_at = self.wake = -math.inf
         self._open = self.phase != MEET
         self._has_data = self._has_data or self.phase > COLLECT
         if self.phase == COLLECT:

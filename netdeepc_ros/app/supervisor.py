@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from ..agent.messages import PLANT
 from ..agent.records import Ended
 from ..core.errors import InputError, NetdeepcError, RunError
 from ..nodes.environment import exit_status
@@ -30,6 +31,7 @@ def supervise(
     for reader in readers.values():
         reader.read(steps=False)  # a resumed journal's past is not news
     failures: list[NetdeepcError] = []
+    failed: set[str] = set()
 
     def read_journals() -> None:
         for name, reader in readers.items():
@@ -37,6 +39,7 @@ def supervise(
             progress.take(name, records)
             for record in records:
                 if isinstance(record, Ended) and record.status:
+                    failed.add(name)
                     failures.append((InputError if record.status == 2 else RunError)(record.text))
 
     running: dict[Process, subprocess.Popen[bytes]] = {}
@@ -69,7 +72,7 @@ def supervise(
                     how = f"was killed by signal {-status}" if status < 0 else "failed"
                     kind = InputError if status == 2 else RunError
                     failures.append(kind(f"the process of '{process.label}' {how}"))
-                    fatal = fatal or not realtime or process.role == "plant"
+                    fatal = fatal or not realtime or process.role == "plant" or PLANT in failed
                     progress.say("" if fatal else f"warning: {failures[-1]}; the others carry on")
     finally:
         # Watchdogs go last, so that they pass on the agents' safe inputs.

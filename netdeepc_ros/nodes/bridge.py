@@ -111,7 +111,10 @@ class Bridge(Shell):
         if machine.records:
             self._scribe.save(machine.records)
             for record in machine.records:
-                self._log(record)
+                if isinstance(record, Event):
+                    self.say(record.level, record.text)
+                elif isinstance(record, Ended) and record.text:
+                    self.say("error", record.text)
             machine.records.clear()
         self.wake, self.done = min(machine.wake, self._own_wake()), machine.done
         self.busy = machine.busy
@@ -144,14 +147,6 @@ class Bridge(Shell):
             return message.to, MEASUREMENT
         shared = message.kind == ORDERS or message.sender == PLANT
         return (ORDERS,) if shared else (message.sender, "link")
-
-    def _log(self, record: object) -> None:
-        if isinstance(record, Event) and record.level == "info":
-            self.get_logger().info(record.text)
-        elif isinstance(record, Event) and record.level == "warning":
-            self.get_logger().warning(record.text)
-        elif isinstance(record, Event | Ended) and record.text:
-            self.get_logger().error(record.text)
 
     def close(self) -> None:
         self.machine.finish()

@@ -12,9 +12,16 @@ from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.logging import LoggingSeverity
 from rclpy.node import Node
 
 _CHORES = 0.02  # seconds between looks at the services and at whether to stop; twice that if busy
+
+_SEVERITIES = {
+    "info": LoggingSeverity.INFO,
+    "warning": LoggingSeverity.WARN,
+    "error": LoggingSeverity.ERROR,
+}
 
 
 class Shell(Node):
@@ -32,6 +39,15 @@ class Shell(Node):
             self.now = lambda: float(self.get_clock().now().nanoseconds / 1e9)
         self.wake = self.seen = -math.inf
         self.done = self.busy = False
+
+    def say(self, level: str, text: str) -> None:
+        """Write to the ROS log, at the level info, warning or error.
+
+        rclpy's logger looks its caller up with ``inspect``, whose first use scans every module:
+        a tenth of a second, just when something has gone wrong.
+        """
+        severity, name = _SEVERITIES[level], self.get_logger().name
+        rclpy_implementation.rclpy_logging_rcutils_log(severity, name, text, "say", __name__, 0)
 
     def advance(self, now: float) -> None:
         """Do what is due, and set ``wake``."""

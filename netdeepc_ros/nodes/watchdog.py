@@ -68,9 +68,7 @@ class Watchdog(Shell):
         if self._latest and len(self._inputs) < len(self._specs):
             self._command.send(self._inputs)  # again each period, in case one is lost
         for agent in silent:
-            self.get_logger().warning(
-                f"agent '{agent}' is silent; {self._topic} has its safe input"
-            )
+            self.say("warning", f"agent '{agent}' is silent; {self._topic} has its safe input")
         if now >= self._beat_at:
             self._beat_at = now + min(self._period, 0.1)
             # A beat vouches for the whole way, from the agent to whatever obeys the command.
