@@ -8,10 +8,13 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 from harness import example
 
 import netdeepc_ros as netdeepc
+from netdeepc_ros.app.preparation import open_scenario
+from netdeepc_ros.results.layout import positions
 
 BROWSER = next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -68,6 +71,16 @@ def test_the_report_stays_short_with_200_agents():
     page = seen(example("swing64", network={"size": 200}, steps=20))
     assert page["circles"] == 200
     assert page["height"] < 3000
+
+
+@pytest.mark.parametrize("topology", ["chain", "ring", "star", "grid", "newman_watts_strogatz"])
+@pytest.mark.parametrize("size", [4, 9, 36])
+def test_no_agent_is_drawn_on_top_of_another(topology, size):
+    network = {"topology": topology, "size": size}
+    scenario = open_scenario({"sample_time": 1, "network": network, "plant": {"random": {}}})
+    points = np.array(list(positions(scenario).values()))
+    gaps = np.linalg.norm(points[:, None] - points, axis=2)[np.triu_indices(size, 1)]
+    assert gaps.min() > 0.3  # edges are about 2 long
 
 
 def test_a_users_text_stays_text_on_a_narrow_screen():

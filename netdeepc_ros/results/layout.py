@@ -26,7 +26,7 @@ def positions(scenario: Scenario) -> dict[str, Array]:
         small = len(graph) <= _CAREFUL
         flat = nx.spring_layout(graph, seed=0) if small else nx.circular_layout(graph)
     elif len(graph) <= _CAREFUL:
-        flat = nx.kamada_kawai_layout(graph)
+        flat = _evened(graph)
     else:
         flat = _by_distance(graph)
     lengths = [float(np.linalg.norm(flat[a] - flat[b])) for a, b in graph.edges]
@@ -37,12 +37,32 @@ def positions(scenario: Scenario) -> dict[str, Array]:
     return {name: np.append(scale * point, 0.0) for name, point in zip(flat, points @ lengthwise)}
 
 
+def _evened(graph: object) -> dict[str, Array]:
+    """Distances in proportion to hop counts, by a fixed number of stress-majorisation steps.
+
+    networkx's Kamada-Kawai layout has the same aim, but takes many seconds on a long chain.
+    """
+    import networkx as nx
+
+    start = _by_distance(graph)
+    hops = np.asarray(nx.floyd_warshall_numpy(graph, list(start)))
+    near = np.divide(1, hops, out=np.zeros_like(hops), where=hops > 0)
+    inverse = np.linalg.pinv(np.diag((near**2).sum(axis=1)) - near**2, 1e-10, hermitian=True)
+    # As complex numbers. The jitter parts agents that the start puts in one place.
+    points = np.random.default_rng(0).normal(0, 0.05, (len(hops), 2)) @ [1, 1j]
+    points += [complex(*point) for point in start.values()]
+    for _ in range(100):
+        apart = points[:, None] - points
+        points = inverse @ (near / np.maximum(np.abs(apart), 1e-9) * apart).sum(axis=1)
+    return dict(zip(start, np.column_stack([points.real, points.imag])))
+
+
 def _by_distance(graph: object) -> dict[str, Array]:
     """The two main directions of the hop counts from a few agents; quick on any size."""
     import networkx as nx
 
     names = list(nx.nodes(graph))
-    searches = [nx.shortest_path_length(graph, name) for name in names[:: len(names) // 20]]
+    searches = [nx.shortest_path_length(graph, name) for name in names[:: len(names) // 20 or 1]]
     hops = np.array([[search[name] for search in searches] for name in names], dtype=float)
     left, sizes, _ = np.linalg.svd(hops - hops.mean(axis=0), full_matrices=False)
     return dict(zip(names, left[:, :2] * sizes[:2]))
