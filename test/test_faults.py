@@ -284,6 +284,27 @@ def test_an_aborted_simulation_waits_only_so_long_for_a_new_start(restarted):
     assert failure is None if restarted else "not started again within 5 s" in str(failure)
 
 
+@pytest.mark.parametrize("order", [None, "stop", "emergency_stop"])
+def test_a_simulator_that_was_held_up_collects_again_unless_the_operator_objects(order):
+    scenario = example("chain3", realtime=True, sample_time=PERIOD, timeout=5, steps=20)
+    run = local_run(scenario)
+    network = run.network
+    network.run(until=network.now + 1)
+    stalled = network.machines.pop(PLANT)
+    network.run(until=network.now + 0.33)
+    network.machines[PLANT] = stalled
+    if order:
+        assert network.machines["left"].command(order, network.now)[0]
+    network.run(until=network.now + 10)
+    result, failure = run.outcome()
+    said = [event["text"] for event in result.summary["events"]]
+    assert 1 <= sum("collection aborted" in text for text in said) <= 3
+    assert sum("was held up" in text for text in said) == (order is None)
+    assert len(result.steps) == (0 if order else 20)
+    if not order:
+        assert failure is None and result.summary["distance_from_optimum"] < 1e-8
+
+
 def test_another_networks_start_is_not_obeyed():
     mine, other = (open_scenario(example(name, realtime=True)) for name in ("chain3", "demo"))
     agent, start = make_agent(mine.settings("left"), Job(), None), Orders().started(1.0, 0.5, 0)

@@ -95,9 +95,10 @@ class Member(Agent):
             self.dropped["malformed"] += 1
 
     def _abort_collection(self, cause: str) -> None:
-        self._say("error", f"collection aborted: {cause}; then start it again")
-        self._ordering = True
-        self._take_orders(self.orders.given("stop", 0.0))
+        if self.orders.running:
+            self._say("error", f"collection aborted: {cause}; then start it again")
+            self._ordering = True
+            self._take_orders(self.orders.given("stop", 0.0))
 
     def _paired(self, name: str, content: dict[str, Any], now: float) -> None:
         if "entries" not in content:

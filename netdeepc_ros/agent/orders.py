@@ -45,6 +45,11 @@ class Orders(NamedTuple):
     def running(self) -> bool:
         return self.start > max(self.stop, self.emergency_stop, self.reset) and not self.latched
 
+    @property
+    def aborted(self) -> bool:
+        """Whether an agent stopped the run: it dates its stop a microsecond after the start."""
+        return self.stop == self.start + 1 and not self.latched
+
     def merged(self, other: "Orders") -> "Orders":
         return Orders._make([*map(max, self[:3], other[:3]), *max(self[3:], other[3:])])
 

@@ -49,8 +49,8 @@ def _evened(graph: object) -> dict[str, Array]:
     near = np.divide(1, hops, out=np.zeros_like(hops), where=hops > 0)
     inverse = np.linalg.pinv(np.diag((near**2).sum(axis=1)) - near**2, 1e-10, hermitian=True)
     # As complex numbers. The jitter parts agents that the start puts in one place.
-    points = np.random.default_rng(0).normal(0, 0.05, (len(hops), 2)) @ [1, 1j]
-    points += [complex(*point) for point in start.values()]
+    jitter = np.random.default_rng(0).normal(0, 0.05, (len(hops), 2))
+    points = np.array([complex(*point) for point in jitter + list(start.values())])
     for _ in range(100):
         apart = points[:, None] - points
         points = inverse @ (near / np.maximum(np.abs(apart), 1e-9) * apart).sum(axis=1)

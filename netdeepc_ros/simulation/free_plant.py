@@ -20,8 +20,8 @@ from ..agent.messages import (
     Message,
 )
 from ..agent.orders import Orders
-from ..agent.realtime import check_clock, tick_at
-from ..agent.records import Truth
+from ..agent.realtime import MISSED_SAMPLES, check_clock, tick_at
+from ..agent.records import Event, Truth
 from ..core.arrays import Array
 from ..core.errors import NetdeepcError, RunError
 from ..scenario.model import Scenario
@@ -29,6 +29,7 @@ from .plant import Plant
 from .process import Process
 
 _HELD_PERIODS = 2  # as on hardware, an input this old gives way to the safe input
+_RESTARTS = 3
 
 
 class FreePlant(Plant):
@@ -48,6 +49,7 @@ class FreePlant(Plant):
         self._prepared: set[str] = set()
         self._input_ticks: dict[str, int] = {}
         self._real: dict[str, Array] = {}
+        self._held_up, self._restarts = False, 0
 
     def receive(self, message: Message, now: float) -> None:
         name = message.to if message.kind == MEASUREMENT else message.sender
@@ -87,6 +89,7 @@ class FreePlant(Plant):
         try:
             check_clock(tick, self.step)
             if tick > self.step:
+                self._held_up |= self._orders.start > 0 and tick > self.step + MISSED_SAMPLES
                 while self.step < tick and not self.done:
                     self._integrate()
                 self._operate(now)
@@ -137,7 +140,14 @@ class FreePlant(Plant):
         scenario, orders = self._scenario, self._orders
         if not self._alone:
             return
-        if orders.stop or orders.emergency_stop:
+        if orders.aborted and self._held_up and self._restarts < _RESTARTS:
+            # To the agents, that looked like a failed sensor.
+            self._held_up, self._restarts = False, self._restarts + 1
+            text = "the simulator was held up, and starts the collection again"
+            self.records.append(Event("warning", text))
+            samples = scenario.collection.samples
+            self._orders = orders = orders.started(now, scenario.sample_time, samples)
+        if (orders.stop or orders.emergency_stop) and not orders.running:
             self._give_up_on_collection(now)
             return
         waiting = [name for name in scenario.agents if name not in self._prepared]
