@@ -13,9 +13,12 @@ else
 PINS := -c constraints.txt
 RUNTIME := .[ros]
 endif
-PIP := $(BIN)/python -m pip install --quiet $(PINS)
+PIP := $(BIN)/python -m pip install --quiet --no-compile $(PINS)
+# Quicker than pip's own compiling: on all cores, and without the libraries' tests.
+COMPILE := $(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib netdeepc_ros || true
+PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test test-ros test-local lint bench
 
 install: .venv/.everything
 
@@ -23,10 +26,12 @@ install: .venv/.everything
 	@echo "Installing into .venv ..."
 	$(PYTHON) -m venv $(VENV_FLAGS) .venv
 	$(PIP) -e '$(RUNTIME)'
+	@$(COMPILE)
 	@touch $@
 
 .venv/.everything: .venv/.runtime
 	$(PIP) -e '.[bags,plot,test,dev]'
+	@$(COMPILE)
 	@touch $@
 
 demo: .venv/.runtime
@@ -39,8 +44,15 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-test: lint
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest
+# Two lanes side by side. The ROS tests have deadlines, so the other lane gives way to them.
+test: install
+	@$(MAKE) --no-print-directory --keep-going -j2 test-ros test-local
+
+test-ros: install
+	$(PYTEST) -q -m ros
+
+test-local: lint
+	nice -n 19 env $(PYTEST) -q -m 'not ros'
 
 .venv-bench/.installed: setup.py constraints.txt benchmarks/requirements.txt
 	$(PYTHON) -m venv $(VENV_FLAGS) .venv-bench

@@ -56,5 +56,6 @@ class Probe:
             answer = client.call_async(request or kind.Request())
             self._executor.spin_until_future_complete(answer, 1.0)
             if answer.done():
+                self.node.destroy_client(client)
                 return answer.result()
         raise AssertionError(f"{service} never answered")

@@ -37,7 +37,17 @@ class Bench:
         return self.probe.call(Trigger, f"/{agent}/{name}")
 
     def start(self):
-        self.probe.until(lambda: self.order("start", "middle").success)
+        """Start, and wait for control. A rig that stalls aborts the collection, as it must, and
+        the operator then starts it again. A start changes nothing while the agents run."""
+        seen = len(journal("out", "middle", "Step"))
+
+        def controlling():
+            taken = self.order("start", "middle").success
+            for _ in range(20):
+                self.probe.spin()
+            return taken and len(journal("out", "middle", "Step")) > seen
+
+        self.probe.until(controlling)
         return self
 
     def settle(self):
@@ -71,6 +81,7 @@ def test_the_operator_starts_stops_and_stops_in_an_emergency(processes, probe):
     probe.until(lambda: len(alive) > 10)
     assert not bench.heard
     bench.start().settle()
+    collected = len(table("out/agents/left/log.csv"))
     assert "sent" in processes.netdeepc("send", bench.scenario, "stop").finish()
     probe.until(lambda: bench.command == SAFE)
     bench.start().settle()
@@ -80,13 +91,14 @@ def test_the_operator_starts_stops_and_stops_in_an_emergency(processes, probe):
     assert bench.order("reset").success
     bench.start().settle()
     bench.end()
-    assert len(table("out/log.csv")) <= 60
+    assert len(table("out/agents/left/log.csv")) == collected
 
 
 def test_sensor_faults_and_killed_processes_lead_to_the_safe_input(processes, probe):
     from std_msgs.msg import String
 
     bench = Bench(processes, probe).start()
+    collected = len(table("out/agents/right/log.csv"))
     for fault, said in (("nan left", "sends nan"), ("mute left", "has stopped")):
         bench.settle()
         text = f"left: fault: the sensor for 'position' (/joint_states) {said}"
@@ -101,7 +113,7 @@ def test_sensor_faults_and_killed_processes_lead_to_the_safe_input(processes, pr
         probe.until(lambda name=name: regrouped(name))
         processes.netdeepc("agent", bench.scenario, name, "--out", "out", "--no-watchdog")
     bench.settle()
-    assert len(table("out/agents/right/log.csv")) <= 60
+    assert len(table("out/agents/right/log.csv")) == collected
 
     os.kill(*node_ids("out", "watchdog"), signal.SIGKILL)
     probe.until(lambda: bench.command == SAFE and "is not running" in bench.run.output)
@@ -127,7 +139,7 @@ def test_simulated_time_and_a_simulated_agent_beside_real_ones(processes, probe)
     scenario["edges"].append(["left", "shadow"])
     scenario["plant"] = {"A": {"shadow": {"shadow": 0.5, "left": [[1, 0]]}}, "B": {"shadow": 1}}
     bench = Bench(processes, probe, scenario, ("--clock", 0.8), ["--use-sim-time"])
-    probe.until(lambda: bench.order("start").success)
+    bench.start()
     probe.until(lambda: bench.run.process.poll() is not None)
     bench.run.finish()
     probe.until(lambda: bench.command == SAFE)

@@ -63,6 +63,7 @@ def test_real_time_survives_loss_a_cut_link_and_the_death_of_the_root(hosts, pro
         return until(streak)
 
     optimal = solving(1)
+    collected = len(netdeepc.load("out").log)
     hosts.lose(5)
     optimal += solving(1, 30)
     assert hosts.dropped("a1") > 0
@@ -81,7 +82,7 @@ def test_real_time_survives_loss_a_cut_link_and_the_death_of_the_root(hosts, pro
         node.signal().finish(1)
     result = netdeepc.load("out")
     assert not result["a1.u0"][np.isin(result.steps, range(died + 4, died + 12))].any()
-    assert len(result.log) <= 40
+    assert len(result.log) == collected
     rows = np.isin(result.steps, optimal) & ~np.isin(
         result.steps, result.summary["flags"]["fallback"]
     )

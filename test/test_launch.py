@@ -11,7 +11,10 @@ from harness import ROOT, example, node_ids, saved, summary, table, until
 import netdeepc_ros as netdeepc
 
 # The project's own launch/ folder imports as `launch`, so that name proves nothing.
-pytestmark = pytest.mark.skipif(not importlib.util.find_spec("launch_ros"), reason="no launch_ros")
+pytestmark = [
+    pytest.mark.ros,
+    pytest.mark.skipif(not importlib.util.find_spec("launch_ros"), reason="no launch_ros"),
+]
 DRIVER = """
 import sys
 from launch import LaunchDescription, LaunchService

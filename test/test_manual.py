@@ -63,6 +63,7 @@ def test_the_references_are_complete(capsys):
         ] == []
 
 
+@pytest.mark.ros
 def test_make_demo(processes):
     if Path(sys.prefix).resolve() != (ROOT / ".venv").resolve():
         pytest.skip("runs only in the environment that `make install` made")
