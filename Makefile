@@ -52,7 +52,7 @@ test-ros: install
 	$(PYTEST) -q -m ros
 
 test-local: lint
-	nice -n 19 env $(PYTEST) -q -m 'not ros'
+	nice -n 19 env $(PYTEST) -q -m 'not ros' -p xdist -n 2 --dist worksteal
 
 .venv-bench/.installed: setup.py constraints.txt benchmarks/requirements.txt
 	$(PYTHON) -m venv $(VENV_FLAGS) .venv-bench

@@ -42,7 +42,7 @@ setup(
         "ros": [f"ros-jazzy-{name}=={pin}; {WHEELS_EXIST}" for name, pin in ROS_WHEELS.items()],
         "bags": ["rosbags>=0.11"],
         "plot": ["matplotlib>=3.5"],
-        "test": ["pytest"],
+        "test": ["pytest", "pytest-xdist"],
         "dev": ["daqp", "mypy", "ruff", "setuptools", "types-PyYAML", "wheel"],
     },
     entry_points={"console_scripts": [f"netdeepc = {NAME}.app.cli:main"]},

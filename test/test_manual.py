@@ -63,15 +63,6 @@ def test_the_references_are_complete(capsys):
         ] == []
 
 
-@pytest.mark.ros
-def test_make_demo(processes):
-    if Path(sys.prefix).resolve() != (ROOT / ".venv").resolve():
-        pytest.skip("runs only in the environment that `make install` made")
-    output = processes.start("make", "-C", ROOT, "demo").finish()
-    assert "distance from true-model optimum" in output
-    shutil.rmtree(ROOT / re.search(r"results in (runs/demo-[\d-]+);", output)[1])
-
-
 def test_colcon_builds_the_package(processes):
     if not shutil.which("colcon"):
         pytest.skip("no colcon on PATH")

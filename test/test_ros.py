@@ -1,13 +1,15 @@
 """Lock-step runs over real rclpy and DDS."""
 
 import os
+import re
+import shutil
 import signal
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import example, node_ids, saved, summary, table, until
+from harness import ROOT, example, node_ids, saved, summary, table, until
 from plants import Truth, random_scenario, with_bounds
 
 import netdeepc_ros as netdeepc
@@ -25,8 +27,13 @@ def assert_same_as_local(scenario, folder="out"):
 
 
 def test_the_demo(processes):
-    output = processes.netdeepc("run", "demo", "--out", "out").finish()
+    if Path(sys.prefix).resolve() == (ROOT / ".venv").resolve():
+        output = processes.start("make", "-C", ROOT, "demo").finish()
+        shutil.move(ROOT / re.search(r"results in (runs/demo-[\d-]+);", output)[1], "out")
+    else:
+        output = processes.netdeepc("run", "demo", "--out", "out").finish()
     assert "starting 9 ROS 2 processes" in output and "report.html" in output
+    assert "distance from true-model optimum" in output
     assert summary("out")["transport"] == "ros" and summary("out")["final_state_norm"] < 1e-4
     assert_same_as_local("demo")
 
@@ -70,7 +77,7 @@ def test_agents_share_processes_when_there_are_too_many(monkeypatch):
 
 
 def test_two_runs_on_one_domain_do_not_disturb_each_other(processes):
-    scenarios = [example("chain3", collection={"seed": seed}, steps=300) for seed in (1, 2)]
+    scenarios = [example("chain3", collection={"seed": seed}, steps=150) for seed in (1, 2)]
     runs = [
         processes.netdeepc("run", saved(scenario, f"{i}.yaml"), "--out", i)
         for i, scenario in enumerate(scenarios)

@@ -24,6 +24,7 @@ def main() -> int:
     split = sys.argv.index("--ros-args")
     arguments = parser.parse_args(sys.argv[1:split])
     prepare(os.environ)
+    gc.disable()  # collecting amid the imports would add a fifth to the start-up
     try:
         return _run(arguments, sys.argv[split:], signals)
     except NetdeepcError as error:
@@ -63,6 +64,7 @@ def _run(arguments: argparse.Namespace, ros_arguments: list[str], signals: list[
             if not signals:
                 nodes.append((AgentNode if arguments.role == "agents" else Watchdog)(name, place))
         gc.freeze()  # a full collection over the imported modules would cost a period
+        gc.enable()
         if not signals:
             spin(nodes, lambda: bool(signals) or os.getppid() != arguments.parent)
     finally:
