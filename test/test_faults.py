@@ -305,6 +305,16 @@ def test_a_simulator_that_was_held_up_collects_again_unless_the_operator_objects
         assert failure is None and result.summary["distance_from_optimum"] < 1e-8
 
 
+def test_an_input_that_misses_the_simulator_does_not_spoil_the_log():
+    run = local_run(example("chain3", realtime=True, sample_time=PERIOD, steps=20))
+    network, plant = run.network, run.network.machines[PLANT]
+    network.run(until=network.now + 1)
+    receive, lost = plant.receive, plant.step + 2
+    plant.receive = lambda m, now: (m.kind, m.step) == (INPUT, lost) or receive(m, now)
+    result = finished(run)
+    assert result.summary["distance_from_optimum"] < 1e-8
+
+
 def test_another_networks_start_is_not_obeyed():
     mine, other = (open_scenario(example(name, realtime=True)) for name in ("chain3", "demo"))
     agent, start = make_agent(mine.settings("left"), Job(), None), Orders().started(1.0, 0.5, 0)

@@ -138,7 +138,7 @@ def test_simulated_time_and_a_simulated_agent_beside_real_ones(processes, probe)
     }
     scenario["edges"].append(["left", "shadow"])
     scenario["plant"] = {"A": {"shadow": {"shadow": 0.5, "left": [[1, 0]]}}, "B": {"shadow": 1}}
-    bench = Bench(processes, probe, scenario, ("--clock", 0.8), ["--use-sim-time"])
+    bench = Bench(processes, probe, scenario, ("--clock", 0.6), ["--use-sim-time"])
     bench.start()
     probe.until(lambda: bench.run.process.poll() is not None)
     bench.run.finish()

@@ -44,6 +44,7 @@ class FreePlant(Plant):
     ) -> None:
         super().__init__(scenario, process, run, collect=collect, control=control)
         self._simulated = [name for name, spec in scenario.agents.items() if not spec.hardware]
+        self._driven = [name for name, spec in scenario.agents.items() if spec.inputs]
         self._alone = len(self._simulated) == len(scenario.agents)
         self._orders = Orders()
         self._prepared: set[str] = set()
@@ -118,6 +119,8 @@ class FreePlant(Plant):
             process.control(self._inputs, step)
         elif phase == COLLECT or (orders.start and not self._alone):
             process.collect(self._inputs, episodes=self._alone)
+            if self._alone and any(self._input_ticks.get(n, 0) < tick for n in self._driven):
+                process.episode += 1  # an agent may have logged an input that never acted
         if self._alone and tick + 1 == orders.collected:
             process.restart()
         self.step = tick + 1
