@@ -309,8 +309,8 @@ def test_an_input_that_misses_the_simulator_does_not_spoil_the_log():
     run = local_run(example("chain3", realtime=True, sample_time=PERIOD, steps=20))
     network, plant = run.network, run.network.machines[PLANT]
     network.run(until=network.now + 1)
-    receive, lost = plant.receive, plant.step + 2
-    plant.receive = lambda m, now: (m.kind, m.step) == (INPUT, lost) or receive(m, now)
+    receive, lost = plant.receive, (plant.step + 5, plant.step + 9)
+    plant.receive = lambda m, now: (m.kind == INPUT and m.step in lost) or receive(m, now)
     result = finished(run)
     assert result.summary["distance_from_optimum"] < 1e-8
 
