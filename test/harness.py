@@ -38,7 +38,7 @@ def local_run(scenario, faults=None, data=None):
 
 
 def table(path):
-    return np.genfromtxt(path, delimiter=",", skip_header=1, ndmin=2)
+    return np.atleast_2d(np.genfromtxt(path, delimiter=",", skip_header=1))
 
 
 def summary(folder):

@@ -117,7 +117,9 @@ def test_twin_leaves_that_move_in_step_are_named_and_controlled():
 @pytest.mark.parametrize("seed", range(40))
 def test_the_tree_is_rooted_at_a_centre_and_every_edge_is_held_once(seed):
     graph = random_graph(np.random.default_rng(seed), 14)
-    graph = nx.relabel_nodes(graph.subgraph(nx.node_connected_component(graph, 0)), str)
+    graph = nx.relabel_nodes(
+        graph.subgraph(nx.node_connected_component(graph, 0)), {node: str(node) for node in graph}
+    )
     tree = spanning_tree(Topology(dict.fromkeys(graph, ("x",)), tuple(graph.edges)))
     assert tree.height == nx.radius(graph)
     assert tree.boundary[tree.root] == ()
