@@ -20,7 +20,7 @@ def ends(result):
     return [result["left.position"][-1], result["right.position"][-1]]
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", [*range(15), 33])
 def test_inputs_are_optimal_about_the_equilibrium_that_the_targets_fix(seed):
     scenario = random_scenario(seed, actuated=1, terminal=("cost", "equality")[seed % 2])
     for name, agent in scenario["agents"].items():
@@ -63,13 +63,29 @@ def test_a_schedule_acts_at_its_time_and_may_change_which_states_it_fixes():
 
 
 def test_an_unreachable_setpoint_settles_at_the_nearest_and_is_reported():
-    scenario = aimed(control={"terminal": "cost"})
+    scenario = aimed(steps=160, control={"terminal": "cost"})
     scenario["agents"]["middle"]["setpoint"] = [2, None]
     result = netdeepc.run(scenario)
     reach = np.array([[1, 0], [4 / 7, 3 / 7], [0, 1]])  # the middle rests between the ends
     nearest = np.linalg.lstsq(reach, [1, 2, -0.5], rcond=None)[0]
-    assert ends(result) == pytest.approx(nearest, abs=1e-6)
+    assert ends(result) == pytest.approx(nearest, abs=1e-10)
     assert result.summary["flags"]["setpoint_unreachable"][0] == 0
+
+
+@pytest.mark.parametrize("seed", [17, 18, 19, 26])
+def test_the_target_does_not_leap_when_unreachable_setpoints_change(seed):
+    scenario, rng = random_scenario(seed, terminal="cost", radius=0.95), np.random.default_rng(seed)
+
+    def some(count):
+        return [float(0.3 * rng.normal()) if rng.random() < 0.5 else None for _ in range(count)]
+
+    for agent in scenario["agents"].values():
+        agent["setpoint"] = some(agent["states"])
+        agent["schedule"] = [{"time": 0.5, "setpoint": some(agent["states"])}]
+    result = netdeepc.run(scenario, steps=16)
+    first, *_, before, last = result.targets[10:, result.scenario.is_state]
+    assert first == pytest.approx(last, abs=0.02 * np.abs(last).max(initial=1))
+    assert before == pytest.approx(last, abs=1e-9)
 
 
 def test_a_setpoint_beyond_the_input_bounds_settles_at_the_bound():

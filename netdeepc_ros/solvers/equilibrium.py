@@ -14,8 +14,9 @@ from .local_model import BOUND_WEIGHT, Bounds, LocalModel
 from .qp.passes import Passes
 from .qp.share import Share
 
-# A bound that pushes back magnifies rounding errors by one over the tie, so it needs a firmer one.
-_LIGHT_TIE, _FIRM_TIE = 1e-10, 1e-6
+# A change in what is out of reach magnifies rounding errors by up to one over the tie squared, so
+# the tie can be no lighter. A bound that pushes back needs a firmer one still.
+_LIGHT_TIE, _FIRM_TIE = 1e-8, 1e-6
 _LEAST_WEIGHT = 1e-3  # of a target, relative to the agent's heaviest state
 _BALANCE_WEIGHT = 1e4  # of x⁺ = x, when the bounds leave no equilibrium at all
 # A target counts as reached within this many spreads. An inexact predictor is allowed more, and

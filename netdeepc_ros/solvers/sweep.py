@@ -71,7 +71,9 @@ class Sweep:
         self._horizon.aim(np.zeros(model.n), np.zeros(model.m), model.predictor.offset)
         if self._tracking:
             outlook = self._outlook or Situation(0, self._resting()[None], spec.setpoint_at(0))
-            for _ in range(10):  # each solution removes the bias of the one before
+            # Each solution removes most of the bias of the one before. In real time the plant is
+            # waiting, so more of that is left to the steps.
+            for _ in range(10 if self._settings.realtime else 40):
                 yield from self._exchange(self._begin_goal(outlook), None)
                 self._adopt_goal()
 

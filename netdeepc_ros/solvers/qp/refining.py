@@ -19,6 +19,7 @@ class RefiningPasses(Passes):
     def __init__(self, name: str, tree: Tree, sizes: Mapping[str, int], share: Share) -> None:
         super().__init__(name, tree, sizes, share)
         self._known: Array = np.zeros(self._front.size)
+        self._multipliers: Array = np.zeros(share.equalities)
 
     def begin(self, rhs: Array, low: Array, high: Array, *, probe: bool = False) -> None:
         reached = self.share.rows @ self._known[self._front.own]
@@ -28,6 +29,9 @@ class RefiningPasses(Passes):
     def _assemble(self, parts: list[Array]) -> Array:
         rhs = super()._assemble(parts)
         rhs[self._fixed()] -= self._explained
+        if not self.relaxed:  # a relaxed row's multiplier is its violation, and is found whole
+            equalities = self.share.rows[: len(self._multipliers)]
+            rhs[self._factor.own[: len(self._rhs)]] -= self._multipliers @ equalities
         return rhs
 
     def _fixed(self) -> Array:
@@ -49,4 +53,6 @@ class RefiningPasses(Passes):
         if self.done and not self.failed:
             self._known = known + self._values[self._fixed()]
             self.solution = self._known[front.own]
+            change = self._values[self._factor.own[len(self._rhs) :][: len(self._multipliers)]]
+            self._multipliers = 0 * change if self.relaxed else self._multipliers + change
         return messages
