@@ -31,6 +31,11 @@ class Bench:
     def command(self):
         return list(self.heard[-1].data) if self.heard else None
 
+    def will_say(self, text):
+        """A condition that holds once the run prints the text anew."""
+        before = self.run.output.count(text)
+        return lambda: self.run.output.count(text) > before
+
     def order(self, name, agent="left"):
         from std_srvs.srv import Trigger
 
@@ -102,7 +107,7 @@ def test_sensor_faults_and_killed_processes_lead_to_the_safe_input(processes, pr
     for fault, said in (("nan left", "sends nan"), ("mute left", "has stopped")):
         bench.settle()
         text = f"left: fault: the sensor for 'position' (/joint_states) {said}"
-        probe.tell("/rig/fault", String(data=fault), lambda text=text: text in bench.run.output)
+        probe.tell("/rig/fault", String(data=fault), bench.will_say(text))
         probe.until(lambda: bench.command[0] == SAFE[0] != bench.command[1])
         probe.tell("/rig/fault", String(data=""), lambda: bench.command[0] != SAFE[0])
 
@@ -115,8 +120,9 @@ def test_sensor_faults_and_killed_processes_lead_to_the_safe_input(processes, pr
     bench.settle()
     assert len(table("out/agents/right/log.csv")) == collected
 
+    said = bench.will_say("is not running")
     os.kill(*node_ids("out", "watchdog"), signal.SIGKILL)
-    probe.until(lambda: bench.command == SAFE and "is not running" in bench.run.output)
+    probe.until(lambda: bench.command == SAFE and said())
     bench.end()
 
 
@@ -171,10 +177,15 @@ def test_scalar_and_array_topics_with_scale_and_offset(processes, probe, sensor,
     probe.node.create_timer(
         0.01, lambda: publisher.publish(kind(data=[0.0, *raw] if "Array" in sensor else raw[0]))
     )
-    probe.until(lambda: probe.call(Trigger, "/lab/tank/start").success)
-    probe.until(lambda: len(heard) > 10)
+
+    def start():
+        """Repeated, since a stall of this process aborts the collection too."""
+        probe.call(Trigger, "/lab/tank/start")
+        probe.spin()
+
+    until(lambda: len({np.ravel(message.data)[0] for message in heard}) > 10, pause=start)
     raw[0] = 700.0
-    probe.until(lambda: "collection aborted: x0 passed its limit" in run.output)
+    until(lambda: "collection aborted: x0 passed its limit" in run.output, pause=start)
     probe.until(lambda: np.ravel(heard[-1].data)[0] == pytest.approx(1.4))
     run.signal().finish(1)
     log, sent = table("out/log.csv"), np.ravel([message.data for message in heard]).astype(float)
