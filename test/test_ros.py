@@ -1,5 +1,6 @@
 """Lock-step runs over real rclpy and DDS."""
 
+import mmap
 import os
 import re
 import shutil
@@ -145,6 +146,19 @@ def test_killing_everything_during_collection_leaves_readable_files(processes):
     until(lambda: not node_ids("out"))  # the orphans end by themselves
     assert len(netdeepc.load("out").log) >= flushed - 1
     assert netdeepc.run("chain3", data="out").summary["distance_from_optimum"] < 1e-8
+
+
+def test_a_node_avoids_the_port_that_a_survivor_still_writes_to(processes):
+    dead = 7411 + 250 * int(os.environ["ROS_DOMAIN_ID"])
+    path = Path(f"/dev/shm/fastrtps_port{dead}")
+    path.write_bytes(bytes(4096))
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ):
+        path.unlink()
+        processes.netdeepc("agent", "chain3", "left", "--out", "out")
+        until(Path("out/agents/left/journal.jsonl").exists)
+        maps = Path(f"/proc/{node_ids('out')[0]}/maps")
+        ports = until(lambda: re.findall(rf"_port({dead}|{dead + 2})$", maps.read_text(), re.M))
+    assert set(ports) == {str(dead + 2)}
 
 
 def test_by_default_nodes_stay_on_this_computer(monkeypatch):

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 from ..core.errors import NetdeepcError
+from .dead_ports import avoiding_dead_ports
 from .environment import limit_exit_time, prepare
 
 
@@ -54,15 +55,15 @@ def _run(arguments: argparse.Namespace, ros_arguments: list[str], signals: list[
     rclpy.init(args=ros_arguments, signal_handler_options=SignalHandlerOptions.NO)
     nodes: list[Shell] = []
     try:
-        if arguments.role == "plant":
-            nodes.append(PlantNode(place))
-        elif arguments.role == "monitor":
-            from .monitor import Monitor
+        with avoiding_dead_ports():
+            if arguments.role == "plant":
+                nodes.append(PlantNode(place))
+            elif arguments.role == "monitor":
+                from .monitor import Monitor
 
-            nodes.append(Monitor(place))
-        for name in arguments.names:
-            if not signals:
-                nodes.append((AgentNode if arguments.role == "agents" else Watchdog)(name, place))
+                nodes.append(Monitor(place))
+            kind = AgentNode if arguments.role == "agents" else Watchdog
+            nodes.extend(kind(name, place) for name in arguments.names if not signals)
         gc.freeze()  # a full collection over the imported modules would cost a period
         gc.enable()
         if not signals:

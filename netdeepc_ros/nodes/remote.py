@@ -13,13 +13,15 @@ import rclpy
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
+from .dead_ports import avoiding_dead_ports
 from .environment import limit_exit_time
 
 _REPLY = 0.5  # seconds after which a call counts as lost; every command is safe to repeat
 
 
 def call_any(services: list[str], timeout: float) -> tuple[bool, str]:
-    node = rclpy.create_node(f"netdeepc_operator_{os.getpid()}")
+    with avoiding_dead_ports():
+        node = rclpy.create_node(f"netdeepc_operator_{os.getpid()}")
     clients = [node.create_client(Trigger, service) for service in services]
     deadline = time.monotonic() + timeout
     while time.monotonic() < deadline:
