@@ -168,10 +168,12 @@ def test_by_default_nodes_stay_on_this_computer(monkeypatch):
     assert deployment.process_environment()["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "OFF"
 
 
-def test_a_process_that_hangs_in_its_teardown_does_not_hang_the_run(processes, tmp_path):
+def test_a_hang_or_a_crash_in_teardown_does_not_fail_the_run(processes, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
-        "import atexit, sys, time\n"
+        "import atexit, ctypes, os, sys, time\n"
         "if 'middle' in sys.orig_argv: atexit.register(time.sleep, 1000)\n"
+        "if 'left' in sys.orig_argv: atexit.register(ctypes.string_at, 0)\n"
+        "if 'right' in sys.orig_argv: atexit.register(os.abort)\n"
     )
     path = os.pathsep.join([str(tmp_path), deployment.process_environment()["PYTHONPATH"]])
     processes.netdeepc("run", "chain3", "--out", "out", PYTHONPATH=path).finish(seconds=60)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..core.errors import NetdeepcError
 from .dead_ports import avoiding_dead_ports
-from .environment import limit_exit_time, prepare
+from .environment import guard_teardown, prepare
 
 
 def main() -> int:
@@ -71,7 +71,7 @@ def _run(arguments: argparse.Namespace, ros_arguments: list[str], signals: list[
     finally:
         for node in nodes:
             node.close()
-        limit_exit_time()
+        guard_teardown()
         rclpy.shutdown()
     failures = [n.machine.failure for n in nodes if isinstance(n, Bridge) and n.machine.failure]
     return max((failure.exit_status for failure in failures), default=0)

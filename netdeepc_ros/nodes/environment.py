@@ -1,5 +1,6 @@
 """Whether ROS is there, and the settings that keep it on this computer. Imports no ROS."""
 
+import ctypes
 import importlib.util
 import os
 import signal
@@ -9,6 +10,7 @@ from collections.abc import MutableMapping
 from ..core.errors import InputError
 
 _EXIT_SECONDS = 3
+_CRASHES = (signal.SIGSEGV, signal.SIGABRT)
 
 
 def ros_available() -> bool:
@@ -37,19 +39,22 @@ def prepare(environment: MutableMapping[str, str]) -> None:
         environment.setdefault(name, "1")
 
 
-def limit_exit_time() -> None:
-    """Have the kernel end this process soon, should it not end by itself.
+def guard_teardown() -> None:
+    """Make a hang or a crash from here on harmless.
 
-    Fast DDS 2.14 can spin for ever in its teardown when a discovery callback is in flight. No
-    Python code runs by then, so call this once all is saved; ``exit_status`` reads the outcome.
+    Fast DDS 2.14 can spin for ever or crash in its teardown when a discovery callback is in flight.
+    No Python code runs by then, so call this once all is saved; ``exit_status`` reads the outcome.
     """
+    libc = ctypes.CDLL(None)
+    for number in _CRASHES:
+        libc.signal(int(number), libc._exit)  # which exits with the signal's number
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
     signal.alarm(_EXIT_SECONDS)
 
 
 def exit_status(returncode: int) -> int:
     """A node process's status, where being cut short in its teardown is no failure."""
-    return 0 if returncode == -signal.SIGALRM else returncode
+    return 0 if returncode in (-signal.SIGALRM, *_CRASHES) else returncode
 
 
 def open_to_network() -> bool:

@@ -14,7 +14,7 @@ from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
 from .dead_ports import avoiding_dead_ports
-from .environment import limit_exit_time
+from .environment import guard_teardown
 
 _REPLY = 0.5  # seconds after which a call counts as lost; every command is safe to repeat
 
@@ -39,5 +39,5 @@ if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     print(json.dumps(call_any(sys.argv[2:], float(sys.argv[1]))), flush=True)
-    limit_exit_time()
+    guard_teardown()
     rclpy.shutdown()
