@@ -8,12 +8,12 @@ import netdeepc_ros as netdeepc
 
 from .common import generated, memory_mb, scratch, show, step_ms
 
-MINUTES, HERTZ = 10, 50
+MINUTES = 10
 
 
 def main() -> None:
     scenario = generated(
-        "newman_watts_strogatz", 8, sample_time=1 / HERTZ, realtime=True, steps=60 * HERTZ * MINUTES
+        "newman_watts_strogatz", 8, sample_time=0.02, realtime=True, steps=3000 * MINUTES
     )
     scenario["plant"]["noise"] = {"process": 0.01}
     with scratch(), Processes() as processes:

@@ -132,8 +132,8 @@ class FreePlant(Plant):
         """A simulation may have no one watching it, so an aborted collection cannot wait long."""
         orders, scenario = self._orders, self._scenario
         stopped = orders.stop / 1e6
-        aborted = orders.stop > orders.start and stopped < orders.collected * scenario.sample_time
-        if aborted and now > stopped + scenario.timeout:
+        cut_short = orders.stop > orders.start and stopped < orders.collected * scenario.sample_time
+        if cut_short and now > stopped + scenario.timeout:
             raise RunError(
                 f"the collection stopped, and was not started again within {scenario.timeout:g} s; "
                 "mend the cause that the agents reported, and run again"

@@ -30,7 +30,7 @@ class RefiningPasses(Passes):
         rhs = super()._assemble(parts)
         rhs[self._fixed()] -= self._explained
         if not self.relaxed:  # a relaxed row's multiplier is its violation, and is found whole
-            equalities = self.share.rows[: len(self._multipliers)]
+            equalities = self.share.rows[: self.share.equalities]
             rhs[self._factor.own[: len(self._rhs)]] -= self._multipliers @ equalities
         return rhs
 
@@ -53,6 +53,7 @@ class RefiningPasses(Passes):
         if self.done and not self.failed:
             self._known = known + self._values[self._fixed()]
             self.solution = self._known[front.own]
-            change = self._values[self._factor.own[len(self._rhs) :][: len(self._multipliers)]]
+            first = len(self._rhs)
+            change = self._values[self._factor.own[first : first + self.share.equalities]]
             self._multipliers = 0 * change if self.relaxed else self._multipliers + change
         return messages
