@@ -45,5 +45,5 @@ setup(
         "test": ["pytest", "pytest-xdist"],
         "dev": ["daqp", "mypy", "ruff", "setuptools", "types-PyYAML", "wheel"],
     },
-    entry_points={"console_scripts": [f"netdeepc = {NAME}.app.cli:main"]},
+    entry_points={"console_scripts": [f"netdeepc = {NAME}.cli.main:main"]},
 )

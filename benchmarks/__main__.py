@@ -14,7 +14,7 @@ LONG = ("repeat", "soak")
 def main() -> None:
     prepare(os.environ)
     os.environ.setdefault("ROS_DOMAIN_ID", str(71 + os.getpid() % 20))
-    sys.path.append(os.path.join(os.path.dirname(os.path.dirname(__file__)), "test"))
+    sys.path.append(os.path.join(os.path.dirname(os.path.dirname(__file__)), "test", "support"))
     names = sys.argv[1:] or USUAL
     if unknown := set(names) - {*USUAL, *LONG}:
         sys.exit(f"no benchmark {', '.join(unknown)}; choose from {', '.join(USUAL + LONG)}")

@@ -63,11 +63,11 @@ def main(role: str) -> None:
             for send in senders:
                 send(step)
                 latest[send] = step
-            patience = time.monotonic() + 0.2
+            resend = time.monotonic() + 0.2
             while not arrived(step):
                 executor.spin_once(0.2)
-                if time.monotonic() > patience:  # only while discovery is going on
-                    patience = time.monotonic() + 0.2
+                if time.monotonic() > resend:  # only while discovery is going on
+                    resend = time.monotonic() + 0.2
                     for send, last in latest.items():
                         send(last)
         times.append(time.perf_counter() - began)

@@ -6,7 +6,7 @@ from harness import local_run
 from netdeepc_ros.agent.messages import PLANT
 from netdeepc_ros.app.preparation import open_scenario
 from netdeepc_ros.simulation.network import Faults
-from netdeepc_ros.solvers.cost import sweep_cost
+from netdeepc_ros.solvers.sweep.cost import sweep_cost
 from netdeepc_ros.solvers.tree import spanning_tree
 
 from .common import generated, show

@@ -8,11 +8,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from .core.errors import InputError, NetdeepcError, RunError
+from .core.version import VERSION
 
 if TYPE_CHECKING:
     from .app.api import Check, Result, check, collect, load, run
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "Check",
     "InputError",

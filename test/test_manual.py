@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from harness import ROOT
 
-from netdeepc_ros.app.cli import build_parser, main
+from netdeepc_ros.cli.main import build_parser, main
 from netdeepc_ros.scenario.agents import KEYS
 from netdeepc_ros.solvers.base import FLAGS
 

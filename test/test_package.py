@@ -13,7 +13,10 @@ from harness import ROOT, summary
 
 import netdeepc_ros
 
-LAYERS = ("core", "scenario", "data", "solvers", "agent", "simulation", "results", "nodes", "app")
+LAYERS = (
+    *("core", "scenario", "logs", "learning", "solvers", "control", "agent", "simulation"),
+    *("results", "nodes", "app", "paper", "cli"),
+)
 ROS = {"rclpy", "rcl_interfaces", "std_srvs", "launch", "launch_ros"}
 PIP = (sys.executable, "-m", "pip", "--quiet")
 OFFLINE = ("--no-deps", "--no-build-isolation", "--no-index")
@@ -33,7 +36,7 @@ def imports():
 
 def test_imports_point_down_the_layers():
     for module, target in imports():
-        if target[0] == "netdeepc_ros" and module[1] != "app":
+        if target[0] == "netdeepc_ros":
             assert LAYERS.index(target[1]) <= LAYERS.index(module[1]), (module, target)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import InputError, NetdeepcError, listed
-from ..data.log import Log
+from ..logs.log import Log
 from ..scenario.model import AgentSettings
 from ..solvers.base import DUAL, EVERY_NEIGHBOUR, FLAGS, PLAN, Plan, Task
 from .collector import Collector
@@ -18,8 +18,8 @@ from .machine import Machine
 from .mailbox import Mailbox
 from .messages import ABORT, ASK, GOT, HELLO, INPUT, MEET, PLANT, STATE, Message
 from .orders import network_number
-from .patience import Patience
 from .records import Event, Learned, Sample, Step
+from .resend_timer import ResendTimer
 from .setpoints import Setpoints
 
 _FILED = frozenset((STATE, PLAN, DUAL))
@@ -41,7 +41,7 @@ class Agent(Machine):
         self.quality: dict[str, Any] = {}
         self.last: Step | None = None
         self._runs: dict[str, int] = {}
-        self._mailbox = Mailbox(self, len(settings.neighbours), Patience(period))
+        self._mailbox = Mailbox(self, len(settings.neighbours), ResendTimer(period))
         self._collector = Collector(settings, log)
         self._setpoints = Setpoints(settings)
         self._controller: Controller | None = None

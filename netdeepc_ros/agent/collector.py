@@ -5,7 +5,7 @@ import zlib
 import numpy as np
 
 from ..core.arrays import Array
-from ..data.log import Log
+from ..logs.log import Log
 from ..scenario.model import AgentSettings
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.topology import Topology
-from ..data.identifiability import local_condition
-from ..data.log import Log
-from ..data.predictor import learn
-from ..data.quality import assess
+from ..learning.identifiability import local_condition
+from ..learning.predictor import learn
+from ..learning.quality import assess
+from ..logs.log import Log
 from ..scenario.model import AgentSettings
 from ..solvers.base import EVERY_NEIGHBOUR, Plan, Port, Situation, Solver, Task
 from ..solvers.registry import make_solver

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..core.arrays import Array
 from ..core.errors import InputError, NetdeepcError, RunError, listed
-from ..data.log import Log
+from ..logs.log import Log
 from ..scenario.model import AgentSettings
 from ..solvers.base import Task
 from .base import Agent

@@ -12,7 +12,7 @@ from ..core.arrays import Array
 from ..solvers.base import EVERY_NEIGHBOUR, Awaited, Task
 from .machine import Machine
 from .messages import ASK, GOT, STATE, Message
-from .patience import Patience
+from .resend_timer import ResendTimer
 
 SETUP = -1  # the step under which a group's set-up is filed
 _LARGE = 20_000  # numbers from which a message gets a receipt, so that neither end keeps it
@@ -27,8 +27,8 @@ class Mailbox:
     ``now`` is the time at which the coroutine was last resumed.
     """
 
-    def __init__(self, owner: Machine, degree: int, patience: Patience) -> None:
-        self._owner, self._degree, self._patience = owner, degree, patience
+    def __init__(self, owner: Machine, degree: int, resend: ResendTimer) -> None:
+        self._owner, self._degree, self._resend = owner, degree, resend
         self._received: dict[tuple[int, int], _Folder] = {}
         self._kept: dict[tuple[int, int], _Folder] = {}
         self._inbox: _Folder = {}
@@ -77,7 +77,7 @@ class Mailbox:
             self._inbox[key] = message
             self.missing.remove(key)
             if self._asks:
-                self._patience.learn(was_lost=message.again)
+                self._resend.learn(was_lost=message.again)
             if not self.missing:
                 self._resume(self._collect(), now)
         elif message.round > len(self._sent) + _MAX_ROUND_LEAD:
@@ -117,7 +117,7 @@ class Mailbox:
                 return
             self.missing = set(self._awaited).difference(self._inbox)
             if self.missing:
-                self._task, self._asks, self.ask_at = task, 0, now + self._patience.first
+                self._task, self._asks, self.ask_at = task, 0, now + self._resend.first
                 return
             arrays = self._collect()
 
@@ -128,7 +128,7 @@ class Mailbox:
         for key in sorted(self.missing):
             self._mention(ASK, key)
         self._asks += 1
-        self.ask_at = now + self._patience.after(self._asks)
+        self.ask_at = now + self._resend.after(self._asks)
 
     def _mention(self, kind: str, key: Awaited) -> None:
         owner, (sender, subject, round_) = self._owner, key

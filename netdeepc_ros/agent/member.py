@@ -6,7 +6,7 @@ from abc import abstractmethod
 from typing import Any
 
 from ..core.errors import listed
-from ..data.log import Log
+from ..logs.log import Log
 from ..scenario.model import AgentSettings
 from .base import Agent
 from .membership import Membership

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import NetdeepcError, RunError, listed
-from ..data.log import Log
+from ..logs.log import Log
 from ..scenario.model import AgentSettings
 from ..solvers.base import Task
 from .controller import Controller

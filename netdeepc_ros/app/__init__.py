@@ -1,1 +1,1 @@
-"""Commands, the Python API and launch helpers."""
+"""Whole runs and checks: the Python API, and the processes behind commands and launch files."""

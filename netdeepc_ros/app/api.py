@@ -6,7 +6,7 @@ from pathlib import Path
 from ..core.arrays import Array
 from ..results.folder import read_result
 from ..results.result import Result
-from .checking import Check, check_scenario
+from .check.verdict import Check, check_scenario
 from .deployment import Options
 from .preparation import (
     Data,

@@ -9,14 +9,14 @@ import numpy as np
 from ..agent.messages import PLANT
 from ..agent.records import Record, Sample
 from ..core.errors import NetdeepcError
-from ..data.log import Log
-from ..data.table import write_whole
+from ..logs.log import Log
+from ..logs.table import write_whole
 from ..results.assemble import assemble, merge_logs
 from ..results.folder import read_about, save_local_log
 from ..results.journal import Entry, journal_line, journal_path, node_folder
 from ..results.result import Result
-from ..simulation.cast import make_agent, make_plant
 from ..simulation.dynamics import Step
+from ..simulation.machines import make_agent, make_plant
 from ..simulation.network import Faults, LocalNetwork
 from .preparation import Prepared
 from .progress import Progress

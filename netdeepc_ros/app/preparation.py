@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ..core.errors import InputError, listed, suggestion
-from ..data.log import Log
-from ..data.predictor import learn
-from ..data.readers import load_logs
+from ..learning.predictor import learn
+from ..logs.log import Log
+from ..logs.readers import load_logs
 from ..results.folder import ABOUT, SCENARIO, claim, save_local_log
 from ..results.journal import journal_path
 from ..scenario.load import read_scenario
 from ..scenario.model import Scenario
-from ..simulation.cast import Job
 from ..simulation.dynamics import plant_of
-from ..solvers.cost import refusal, sweep_cost
+from ..simulation.machines import Job
+from ..solvers.sweep.cost import refusal, sweep_cost
 from .examples import locate
 
 PathLike: TypeAlias = str | os.PathLike[str]

@@ -14,8 +14,8 @@ from .deployment import Options, deploy
 from .interruption import interruptible
 from .local_run import LocalRun, Outcome
 from .preparation import PathLike, Prepared, open_folder
+from .processes import supervise
 from .progress import Progress, show
-from .supervisor import supervise
 
 
 def start(

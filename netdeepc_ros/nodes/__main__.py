@@ -42,7 +42,7 @@ def _run(arguments: argparse.Namespace, ros_arguments: list[str], signals: list[
     from rclpy.signals import SignalHandlerOptions
 
     from ..scenario.load import read_scenario
-    from ..simulation.cast import Job
+    from ..simulation.machines import Job
     from .agent_node import AgentNode
     from .bridge import Bridge, Placement
     from .loop import Shell, spin

@@ -14,9 +14,9 @@ from ..agent import COMMANDS
 from ..agent.messages import INPUT, MEASUREMENT, PLANT, STATE, Message
 from ..agent.realtime import RealtimeAgent
 from ..agent.records import Learned
-from ..data.table import read_saved_log
+from ..logs.table import read_saved_log
 from ..results.journal import Journal, JournalReader, log_path
-from ..simulation.cast import make_agent
+from ..simulation.machines import make_agent
 from ..solvers.base import DUAL, EVERY_NEIGHBOUR, PLAN
 from ..solvers.tree import spanning_tree
 from .actuators import Actuators

@@ -13,9 +13,9 @@ from ..agent.machine import Machine
 from ..agent.messages import INPUT, MEASUREMENT, ORDERS, PLANT, STATE, Message
 from ..agent.records import Ended, Event
 from ..results.journal import Journal
-from ..results.scribe import Scribe
+from ..results.writer import JournalWriter
 from ..scenario.model import Scenario
-from ..simulation.cast import Job
+from ..simulation.machines import Job
 from ..solvers.base import DUAL, PLAN
 from .loop import Shell
 from .wire import BEST_EFFORT, LARGEST, RELIABLE, SMALL, Wire, listen
@@ -56,7 +56,7 @@ class Bridge(Shell):
         super().__init__(name, namespace or "/", steady=not place.scenario.realtime)
         if not place.scenario.realtime:
             self.now = time.monotonic  # lock-step has no clock to follow, only time-outs
-        self.machine, self._scribe, self._place = machine, Scribe(journal), place
+        self.machine, self._writer, self._place = machine, JournalWriter(journal), place
         self.wire = Wire(place.session, machine.dropped)
         self._outlets: dict[tuple[str, ...], Any] = {}
         self._bulk_sent: dict[str, float] = {}
@@ -109,7 +109,7 @@ class Bridge(Shell):
             self.publish(machine.outbox)
             machine.outbox.clear()
         if machine.records:
-            self._scribe.save(machine.records)
+            self._writer.save(machine.records)
             for record in machine.records:
                 if isinstance(record, Event):
                     self.say(record.level, record.text)
@@ -151,4 +151,4 @@ class Bridge(Shell):
     def close(self) -> None:
         self.machine.finish()
         self.flush()
-        self._scribe.close()
+        self._writer.close()

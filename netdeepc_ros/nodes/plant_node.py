@@ -2,7 +2,7 @@
 
 from ..agent.messages import INPUT, MEASUREMENT, PLANT
 from ..results.journal import Journal
-from ..simulation.cast import make_plant
+from ..simulation.machines import make_plant
 from .bridge import Bridge, Placement
 
 

@@ -16,7 +16,7 @@ from std_msgs.msg import Float64MultiArray
 from ..agent.messages import MEASUREMENT, Message
 from ..core.arrays import Array
 from ..solvers.base import EVERY_NEIGHBOUR
-from ..solvers.cost import MAX_MESSAGE_BYTES
+from ..solvers.sweep.cost import MAX_MESSAGE_BYTES
 from .cdr import deserialise, serialise
 
 VERSION = "1"

@@ -10,7 +10,7 @@ import numpy as np
 from ..agent.messages import PLANT
 from ..agent.records import Ended, Event, Learned, Step, Truth
 from ..core.arrays import Array
-from ..data.log import Log
+from ..logs.log import Log
 from ..scenario.model import Scenario
 from ..simulation.reference import distance_from_optimum
 from .journal import Entry

@@ -13,8 +13,8 @@ import yaml
 
 from ..agent.messages import PLANT
 from ..core.errors import InputError, listed
-from ..data.log import Log
-from ..data.table import read_saved_log, write_table, write_whole
+from ..logs.log import Log
+from ..logs.table import read_saved_log, write_table, write_whole
 from ..scenario.load import read_scenario
 from ..scenario.model import Scenario
 from .assemble import FORMAT, assemble, merge_logs

@@ -15,7 +15,7 @@ import numpy as np
 from ..agent.messages import PLANT
 from ..agent.records import Ended, Event, Learned, Record, Sample, Step, Truth
 from ..core.errors import InputError
-from ..data.table import header_line, row_line, write_whole
+from ..logs.table import header_line, row_line, write_whole
 
 Entry = tuple[float, Record]  # wall time, record
 _KINDS: dict[str, Any] = {kind.__name__: kind for kind in (Learned, Step, Truth, Event, Ended)}

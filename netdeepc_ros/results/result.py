@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.arrays import Array
-from ..data.log import Log
+from ..logs.log import Log
 from ..scenario.model import Scenario
 
 

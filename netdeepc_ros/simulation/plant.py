@@ -14,7 +14,7 @@ from ..agent.messages import (
     Message,
 )
 from ..agent.orders import network_number
-from ..agent.patience import Patience
+from ..agent.resend_timer import ResendTimer
 from ..scenario.model import Scenario
 from .process import Process
 
@@ -38,7 +38,7 @@ class Plant(Machine):
         self._actuators = _slices({name: len(spec.inputs) for name, spec in agents.items()})
         self._safe = np.concatenate([spec.u_safe for spec in agents.values()])
         self._inputs = self._safe.copy()
-        self._patience = Patience(scenario.sample_time if scenario.realtime else math.inf)
+        self._resend = ResendTimer(scenario.sample_time if scenario.realtime else math.inf)
         self._offered: dict[str, Message] = {}
         self._missing: set[str] = set()
         self._asks, self._ask_at = 0, math.inf
@@ -59,13 +59,13 @@ class Plant(Machine):
         }
         self.outbox += self._offered.values()
         self._missing = set(self._offered)
-        self._asks, self._ask_at = 0, now + self._patience.first
+        self._asks, self._ask_at = 0, now + self._resend.first
 
     def _offer_again(self, names: Iterable[str], now: float) -> None:
         """A repeated measurement also asks for the answer again."""
         self.outbox += [self._offered[name].repeated(name) for name in sorted(names)]
         self._asks += 1
-        self._ask_at = now + self._patience.after(self._asks)
+        self._ask_at = now + self._resend.after(self._asks)
 
     def _take(self, message: Message) -> None:
         """Take an agent's answer to the present measurement."""
@@ -76,5 +76,5 @@ class Plant(Machine):
                 return
             self._inputs[where] = message.data
         if self._asks and message.sender in self._missing:
-            self._patience.learn(was_lost=message.again)
+            self._resend.learn(was_lost=message.again)
         self._missing.discard(message.sender)

@@ -8,8 +8,8 @@ from typing import Any
 from ..core.arrays import Array
 from ..core.errors import RunError
 from ..core.topology import Topology
-from ..data.log import Log
-from ..data.predictor import learn
+from ..learning.predictor import learn
+from ..logs.log import Log
 from ..scenario.model import Scenario
 from .base import EVERY_NEIGHBOUR, Awaited, Task
 from .registry import make_solver

@@ -1,12 +1,12 @@
 """Builds the solver that a scenario asks for."""
 
 from ..core.topology import Topology
-from ..data.log import Log
-from ..data.predictor import Predictor
+from ..learning.predictor import Predictor
+from ..logs.log import Log
 from ..scenario.model import AgentSettings
 from .base import Port, Situation, Solver
-from .flow import Flow
-from .sweep import Sweep
+from .flow.solver import Flow
+from .sweep.solver import Sweep
 
 
 def make_solver(

@@ -1,0 +1,1 @@
+"""``check``: what a scenario and its logs promise, found without moving the plant."""

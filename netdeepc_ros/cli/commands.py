@@ -1,0 +1,123 @@
+"""What each command does. A function has its command's name."""
+
+import dataclasses
+import json
+import subprocess
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from ..agent.messages import PLANT
+from ..app import api
+from ..app.deployment import Options, deploy, process_environment
+from ..app.examples import examples as shipped
+from ..app.examples import locate
+from ..app.interruption import interruptible
+from ..app.preparation import Prepared, check_namespace, join_folder, open_scenario, prepare
+from ..app.processes import supervise
+from ..app.progress import Progress, show
+from ..app.runner import run_ros, start
+from ..core.errors import InputError, RunError, suggestion
+from ..nodes.environment import require_ros
+from ..results.folder import default_folder, read_result, write_result
+from ..simulation.machines import Job
+
+
+def _start(prepared: Prepared, arguments: Namespace) -> None:
+    options = Options(arguments.namespace, arguments.use_sim_time, arguments.monitor)
+    out = arguments.out or default_folder(prepared.scenario)
+    start(prepared, out, arguments.transport, options, None, arguments.overwrite, True)
+
+
+def run(arguments: Namespace) -> None:
+    scenario = open_scenario(arguments.scenario, arguments.solver, arguments.steps)
+    _start(prepare(scenario, arguments.data), arguments)
+
+
+def collect(arguments: Namespace) -> None:
+    scenario = open_scenario(arguments.scenario, arguments.solver)
+    _start(prepare(scenario, None, control=False), arguments)
+
+
+def check(arguments: Namespace) -> None:
+    scenario = open_scenario(arguments.scenario, arguments.solver)
+    found = api.check(scenario, data=arguments.data)
+    show(str(found))
+    if found.errors:
+        raise InputError("\n".join(f"{scenario.source}: {error}" for error in found.errors[:5]))
+
+
+def report(arguments: Namespace) -> None:
+    result = read_result(folder := Path(arguments.folder))
+    write_result(result, folder)
+    Progress(result.scenario, show).conclude(result)
+
+
+def _alone(prepared: Prepared, name: str, arguments: Namespace, topics: list[str] | None) -> None:
+    options = Options(arguments.namespace, arguments.use_sim_time, only=name, watchdogs=topics)
+    require_ros()
+    folder = Path(arguments.out or default_folder(prepared.scenario))
+    join_folder(prepared, folder, name)
+    run_ros(prepared, folder, Progress(prepared.scenario, show, name), options)
+
+
+def agent(arguments: Namespace) -> None:
+    prepared = prepare(open_scenario(arguments.scenario), arguments.data, only=arguments.name)
+    _alone(prepared, arguments.name, arguments, [] if arguments.no_watchdog else None)
+
+
+def plant(arguments: Namespace) -> None:
+    prepared = prepare(open_scenario(arguments.scenario), None)
+    if not prepared.scenario.simulated:
+        raise InputError(f"{arguments.scenario}: every agent has hardware; nothing is simulated")
+    job = Job(collect=not arguments.no_collect)
+    _alone(dataclasses.replace(prepared, job=job), PLANT, arguments, [])
+
+
+def watchdog(arguments: Namespace) -> None:
+    scenario = open_scenario(arguments.scenario)
+    topics = arguments.topic or list(scenario.commands)
+    if not scenario.commands:
+        raise InputError(f"{scenario.source}: no agent has hardware inputs; nothing needs a guard")
+    for topic in set(topics) - set(scenario.commands):
+        raise InputError(f"--topic {topic}: {suggestion(topic, scenario.commands)}")
+    options = Options(arguments.namespace, arguments.use_sim_time, only="", watchdogs=topics)
+    require_ros()
+    processes = deploy(Prepared(scenario, Job(), {}, []), Path(), options)
+    show(f"guarding {', '.join(topics)}; Ctrl-C ends it")
+    with interruptible() as interrupted:
+        failure = supervise(
+            processes, Path(), Progress(scenario, show), interrupted, realtime=False
+        )
+    if failure:
+        raise failure
+
+
+def send(arguments: Namespace) -> None:
+    scenario = open_scenario(arguments.scenario)
+    if not scenario.realtime:
+        raise InputError(f"{scenario.source}: a lock-step run takes no orders; set realtime: true")
+    require_ros()
+    namespace, order = check_namespace(arguments.namespace), arguments.order
+    services = [f"{namespace}/{name}/{order}" for name in list(scenario.agents)[:32]]
+    command = sys.executable, "-m", "netdeepc_ros.nodes.remote", str(scenario.timeout), *services
+    printed = subprocess.run(command, env=process_environment(), stdout=subprocess.PIPE).stdout
+    answers = [line for line in printed.splitlines() if line.startswith((b"[true", b"[false"))]
+    accepted, answer = json.loads(answers[0]) if answers else (False, "ROS could not be started")
+    if not accepted:
+        raise RunError(f"{order} failed: {answer}")
+    show(answer)
+
+
+def examples(arguments: Namespace) -> None:
+    if arguments.example:
+        show(locate(arguments.example).read_text(encoding="utf-8").rstrip())
+        return
+    for name, path in shipped().items():
+        show(f"{name:<27}{path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
+
+
+def paper(arguments: Namespace) -> None:
+    from ..paper.experiments import run_experiments
+
+    show("\n".join(run_experiments(Path(arguments.out or "runs/paper"))))

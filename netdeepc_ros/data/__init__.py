@@ -1,1 +1,0 @@
-"""Logs, their readers, and what an agent learns from them."""

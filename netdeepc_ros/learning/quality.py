@@ -1,0 +1,76 @@
+"""How good an agent's log is: cheap enough for every agent to work out at set-up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import InputError, listed
+from ..logs.log import Log
+from ..scenario.model import AgentSettings
+from .predictor import learn
+from .validation import cross_validate, excerpt
+
+_FEWEST_MOVES = 6
+_SMALLEST_MOVE = 0.02  # of the input's range
+_NO_BETTER = 0.95  # of the error of holding
+
+
+@dataclass(frozen=True)
+class Quality:
+    """``error`` is that of predicting held-out rows 1 to ``steps_ahead`` steps ahead.
+
+    ``hold_error`` is that of holding the last value instead. Both are relative to the states'
+    spread, and None if the log is too short to hold rows out.
+    """
+
+    samples: int
+    episodes: int
+    error: float | None
+    hold_error: float | None
+    steps_ahead: int
+    warnings: tuple[str, ...]
+
+
+def assess(settings: AgentSettings, log: Log) -> Quality:
+    """Judge an agent's local log. Data that ``learn`` refuses is left for it to report."""
+    part, window = excerpt(settings, log), settings.control.window
+    try:
+        predictor = learn(settings, part)
+    except InputError:
+        return Quality(len(log), log.episodes, None, None, 0, ())
+    result = cross_validate(settings, part, window)
+    warnings = []
+    if result and result.error > max(_NO_BETTER * result.hold_error, 1e-6):
+        warnings.append(
+            f"learning did no better than holding the last value (error {result.error:.2g} against "
+            f"{result.hold_error:.2g} on unseen rows); use a longer or more strongly excited log, "
+            "or another control.window"
+        )
+    if not predictor.exact:  # an exact fit needs no averaging, so any full-rank log will do
+        for column in settings.spec.input_columns:
+            moves = count_moves(log.values[:, log.columns.index(column)])
+            if moves < _FEWEST_MOVES:
+                warnings.append(
+                    f"thin excitation: {column} changes only {moves} time{'s' * (moves != 1)} in "
+                    f"{len(log)} samples, so its effect rests on as many events; log 20 or more "
+                    "changes of random size"
+                )
+    if predictor.dependent:
+        warnings.append(
+            f"{listed(predictor.dependent)} never moved independently of each other; the "
+            "predictor is right only while they stay tied"
+        )
+    who = tuple(f"agent '{settings.spec.name}': {warning}" for warning in warnings)
+    if result is None:
+        return Quality(len(log), log.episodes, None, None, 0, who)
+    return Quality(len(log), log.episodes, result.error, result.hold_error, result.steps, who)
+
+
+def count_moves(signal: Array) -> int:
+    """How often a signal moves: a step or a ramp is one move, and a tiny one is none."""
+    change = np.diff(signal)
+    direction = np.sign(change)
+    starts = np.flatnonzero(np.append(True, direction[1:] != direction[:-1]))
+    sizes = np.abs(np.add.reduceat(change, starts))
+    return int(np.count_nonzero(sizes > _SMALLEST_MOVE * np.ptp(signal)))

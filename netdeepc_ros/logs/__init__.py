@@ -1,0 +1,1 @@
+"""Logs, and reading them from users' files."""

@@ -1,0 +1,1 @@
+"""The paper's solver: a primal-dual flow between neighbours."""

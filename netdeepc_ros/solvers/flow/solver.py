@@ -1,0 +1,183 @@
+"""The paper's solver: a primal-dual flow between neighbours, stopped by a certificate.
+
+In a round each agent publishes its planned states, moves its multipliers along its constraint's
+residual, publishes them, and moves its plan down the Lagrangian's gradient. Every message ends
+with the worst verdict on the certificate that its sender has heard, so all stop in the same round.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.topology import Topology
+from ...learning.predictor import Predictor, learn
+from ...learning.uncertainty import gain_error
+from ...logs.log import Log
+from ...scenario.model import AgentSettings
+from ..base import DUAL, EVERY_NEIGHBOUR, PLAN, Plan, Port, Situation, Task
+from ..tree import spanning_tree
+from .problem import LocalProblem, free_stages, state_scaling
+from .tuning import LEAD, Tuning, pack, tune
+
+SMALLEST_NORM = 1e-8  # the tolerance stops shrinking with the state here
+_CERTIFIED, _SETTLED, _MOVING = 0.0, 1.0, 2.0  # settled: converged, but the log allows no proof
+
+
+def tolerance(delta: float, state_norm: float) -> float:
+    """How far a certified input sequence may be from the optimum: δ·min(1, ‖x‖), with a floor."""
+    return delta * min(1.0, max(state_norm, SMALLEST_NORM))
+
+
+class Flow:
+    """One agent's part of the flow. ``tuning`` is known once ``setup`` has finished."""
+
+    tuning: Tuning
+
+    def __init__(
+        self, settings: AgentSettings, group: Topology, log: Log, predictor: Predictor, port: Port
+    ) -> None:
+        self._settings, self._group, self._log, self._port = settings, group, log, port
+        self._predictor = predictor
+        self._name, self._neighbours = settings.spec.name, settings.neighbours
+        self._tree = spanning_tree(group)
+
+    def setup(self) -> Task[None]:
+        settings, sizes = self._settings, self._group.states
+        if self._group.neighbours[self._name] != self._neighbours:
+            raise InputError(
+                f"agent '{self._name}': the flow solver needs every neighbour; use sweep to carry "
+                "on without one"
+            )
+        predictor = _shallowest(settings, self._log, self._predictor)
+        scaling = state_scaling(settings.spec, predictor.spread)
+        heard = yield from self._swap(PLAN, 0, scaling.ravel())
+        theirs = [flat.reshape(len(sizes[j]), -1) for j, flat in zip(self._neighbours, heard)]
+        error = gain_error(predictor, self._log)
+        bound = np.zeros(len(scaling)) if error is None else error
+        problem = self._problem = LocalProblem(settings, predictor, [scaling, *theirs], bound)
+
+        widths = [free_stages(settings.control) * len(other) for other in theirs]
+        own, *blocks = np.split(problem.matrix, np.cumsum([problem.size, *widths])[:-1], axis=1)
+        for j, block in zip(self._neighbours, blocks):
+            self._port.send(j, DUAL, 0, block.ravel())
+        heard = yield from self._hear(DUAL, 0)
+        stages = settings.control.horizon + settings.control.delay
+        pulls = [
+            flat.reshape(stages * len(other), problem.shared) for flat, other in zip(heard, theirs)
+        ]
+
+        record = pack(self._group, self._name, problem, error is not None)
+        agreed = yield from self._over_tree(
+            1,
+            record,
+            np.concatenate,
+            lambda records: np.array(tune(self._group, settings.control, records)),
+        )
+        self.tuning = Tuning(*agreed.tolist())
+        padded = [np.pad(pull, ((0, 0), (0, problem.size - problem.shared))) for pull in pulls]
+        self._rows = self.tuning.scale * problem.matrix
+        self._columns = self.tuning.scale * np.vstack([own, *padded]).T
+        self._start: tuple[Array, Array] = np.zeros(problem.size), np.zeros(len(own))
+
+    def solve(self, situation: Situation) -> Task[Plan]:
+        control, spec, past = self._settings.control, self._settings.spec, situation.past
+        state = past[-1, : len(spec.states)]
+        norm = yield from self._over_tree(
+            0,
+            np.array([math.hypot(*state)]),
+            lambda parts: np.array([math.hypot(*np.hstack(parts))]),
+        )
+        rho = self.tuning.threshold * tolerance(control.delta, float(norm[0]))
+        z, dual, rounds, verdict = yield from self._iterate(past, rho)
+        self._start = self._problem.shifted(z, dual)
+        inputs, states = self._problem.plan(z)
+        flags = () if verdict == _CERTIFIED else ("uncertified",)
+        return Plan(inputs, states, np.zeros(len(state)), np.zeros(len(spec.inputs)), rounds, flags)
+
+    def _iterate(self, past: Array, rho: float) -> Task[tuple[Array, Array, int, float]]:
+        """Run rounds until the group has accepted one iterate, or to the round limit.
+
+        A verdict travels two edges a round, so ``height`` rounds take it across the graph. The
+        iterate that was judged is the one returned, and not the latest.
+        """
+        problem, tuning = self._problem, self.tuning
+        target, target_error = tuning.scale * problem.target(past), problem.target_error(past)
+        descent = tuning.primal_step / (1 + tuning.primal_step * problem.curvature)
+        period, limit = max(1, self._tree.height), self._settings.control.max_rounds
+        z, dual = judged = self._start
+        verdict, before = _MOVING, None
+        for round_ in range(1, limit + 1):
+            near, verdict = yield from self._share(PLAN, round_, z, problem.shared, verdict)
+            residual = self._rows @ near - target
+            ahead = residual if before is None else (1 + LEAD) * residual - LEAD * before
+            dual, before = dual + tuning.dual_step * ahead, residual
+            duals, verdict = yield from self._share(DUAL, round_, dual, len(dual), verdict)
+            gradient = problem.curvature * z + self._columns @ duals
+            if (round_ - 1) % period == 0:
+                if verdict != _MOVING:
+                    return *judged, round_, verdict
+                speed = math.sqrt(gradient @ gradient + residual @ residual)
+                doubt = tuning.scale * math.hypot(
+                    problem.matrix_error * math.sqrt(near @ near) + target_error,
+                    problem.matrix_error * math.sqrt(dual @ dual) * tuning.overlap,
+                )
+                judged = z, dual
+                verdict = _judge(speed, doubt if tuning.trusted else math.inf, rho)
+            z = z - descent * gradient
+        return z, dual, limit, _MOVING
+
+    def _share(
+        self, kind: str, round_: int, values: Array, public: int, verdict: float
+    ) -> Task[tuple[Array, float]]:
+        """Publish the first ``public`` values. Return all of them, then the neighbours'."""
+        heard = yield from self._swap(kind, round_, np.concatenate([values[:public], [verdict]]))
+        joined = np.concatenate([values, *[message[:-1] for message in heard]])
+        return joined, max([verdict, *[message[-1] for message in heard]])
+
+    def _swap(self, kind: str, round_: int, data: Array) -> Task[list[Array]]:
+        if self._neighbours:
+            self._port.send(EVERY_NEIGHBOUR, kind, round_, data)
+        return self._hear(kind, round_)
+
+    def _hear(self, kind: str, round_: int) -> Task[list[Array]]:
+        return (yield [(j, kind, round_) for j in self._neighbours]) if self._neighbours else []
+
+    def _over_tree(
+        self,
+        round_: int,
+        own: Array,
+        merge: Callable[[list[Array]], Array],
+        at_root: Callable[[Array], Array] = np.asarray,
+    ) -> Task[Array]:
+        """Merge every agent's array on the way up, and hand the root's answer back down."""
+        children = self._tree.children[self._name]
+        below = (yield [(child, DUAL, round_) for child in children]) if children else []
+        merged = merge([own, *below])
+        if self._name == self._tree.root:
+            answer = at_root(merged)
+        else:
+            parent = self._tree.parent[self._name]
+            self._port.send(parent, DUAL, round_, merged)
+            (answer,) = yield [(parent, PLAN, round_)]
+        for child in children:
+            self._port.send(child, PLAN, round_, answer)
+        return answer
+
+
+def _judge(speed: float, doubt: float, rho: float) -> float:
+    """``doubt`` bounds what the speed would gain if it were computed with the plant's own M."""
+    if speed + doubt < rho:
+        return _CERTIFIED
+    return _SETTLED if speed < rho / 2 else _MOVING
+
+
+def _shallowest(settings: AgentSettings, log: Log, predictor: Predictor) -> Predictor:
+    """The exact predictor with the shortest window, since a longer one is not unique."""
+    if predictor.exact and predictor.dependent:
+        for window in range(1, settings.control.window):
+            if (shorter := learn(settings, log, window)).exact:
+                return shorter
+    return predictor

@@ -1,0 +1,1 @@
+"""The default solver: exact elimination over a spanning tree."""

@@ -1,0 +1,51 @@
+"""What one pass of ``sweep`` will cost, from the graph alone."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ...core.topology import Topology
+from ...scenario.model import Control
+from ..tree import spanning_tree
+from .horizon import stages
+
+MAX_MESSAGE_BYTES = 500_000_000
+_MAX_FRONT_BYTES = 2_000_000_000
+
+
+@dataclass(frozen=True)
+class SweepCost:
+    """The sizes of the largest message and the largest matrix leave out open multipliers."""
+
+    rounds: int
+    messages: int
+    step_bytes: int
+    setup_bytes: int
+    front_bytes: int
+
+
+def sweep_cost(topology: Topology, control: Control) -> SweepCost:
+    trees = [spanning_tree(island) for island in {topology.island(n) for n in topology.states}]
+
+    def widest(groups: Iterable[tuple[str, ...]]) -> int:
+        return 2 * stages(control) * max(sum(len(topology.states[a]) for a in g) for g in groups)
+
+    unknowns = widest(blocks for tree in trees for blocks in tree.boundary.values())
+    front = widest(tree.hosted[a] + tree.boundary[a] for tree in trees for a in tree.depth)
+    return SweepCost(
+        rounds=2 * max(tree.height for tree in trees),
+        messages=2 * (len(topology.states) - len(trees)),
+        step_bytes=8 * unknowns,
+        setup_bytes=8 * unknowns**2,
+        front_bytes=8 * front**2,
+    )
+
+
+def refusal(cost: SweepCost) -> str | None:
+    """Why a problem is too large to try, or None."""
+    if cost.setup_bytes <= MAX_MESSAGE_BYTES and cost.front_bytes <= _MAX_FRONT_BYTES:
+        return None
+    return (
+        f"edges: one agent would hold a matrix of {cost.front_bytes / 1e9:.1f} GB and send "
+        f"{cost.setup_bytes / 1e9:.1f} GB (the limits are 2 and 0.5); drop weak edges, or "
+        "shorten control.horizon"
+    )

@@ -1,0 +1,231 @@
+"""The elimination that one agent performs.
+
+Its front orders the unknowns as: those due here, the boundary, then the multipliers of
+constraints. The first are a regular pivot. A multiplier is eliminated only if its row binds and
+the subtree can move that row soundly; the others stay *open* and travel up with the boundary.
+"""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from ....core.arrays import EMPTY, Array
+from ...tree import Tree
+from .share import Share
+
+SOUND = 1e-4  # least pivot, in the row's unit, that is eliminated below the root
+SINGULAR = 1e-13  # at the root, a pivot this far below the largest seen counts as zero
+_BY_BLOCKS = 200  # unknowns from which a child's matrix is added block by block
+
+
+@dataclass(slots=True)
+class Reduction:
+    """A subtree as its parent sees it: the Schur complement on (boundary, open multipliers).
+
+    ``open`` has a row (unit, low, high) for each open multiplier; low = high = 0 if it binds.
+    ``watch`` maps the same ``size`` unknowns to the slack of every bound in the subtree.
+    """
+
+    size: int
+    schur: Array
+    open: Array
+    unit: float
+    largest: float
+    watch: Array | None = None
+
+    def pack(self) -> list[Array]:
+        watched = -1 if self.watch is None else len(self.watch)
+        head = np.array([self.size, len(self.open), watched, self.unit, self.largest])
+        watch = [] if self.watch is None else [self.watch.ravel()]
+        return [head, self.schur.ravel(), self.open.ravel(), *watch]
+
+    @classmethod
+    def unpack(cls, data: Array) -> tuple["Reduction", Array]:
+        """The reduction at the start of ``data``, and what follows it."""
+        size, opened, watched = (int(value) for value in data[:3].tolist())
+        a = 5 + size * size
+        b = a + 3 * opened
+        c = b + max(watched, 0) * size
+        # Only the Schur complement keeps the message alive, so dropping it frees the memory.
+        watch = data[b:c].reshape(watched, size).copy() if watched >= 0 else None
+        schur, open_ = data[5:a].reshape(size, size), data[a:b].reshape(opened, 3).copy()
+        return cls(size, schur, open_, float(data[3]), float(data[4]), watch), data[c:].copy()
+
+
+@dataclass(slots=True)
+class Factor:
+    """An eliminated front, reordered so that what the parent decides comes last.
+
+    ``response`` is how the eliminated unknowns follow the parent's values. ``own``, ``children``
+    and ``positions`` (all of those in a row) say where each part of the front now stands.
+    """
+
+    reduction: Reduction
+    response: Array
+    lu: Array
+    pivots: Array
+    bound: Array | None
+    own: Array
+    children: list[Array]
+    positions: Array
+    inverse: Array | None = None
+
+    def invert(self) -> None:
+        """Trade the triangular factors for one matrix, which is quicker to apply many times."""
+        gone, due = len(self.response), len(self.lu)
+        inverse = np.zeros((gone, gone)) if self.bound is None else -self.bound @ self.bound.T
+        if due:
+            inverse[:due, :due] += lapack.dgetri(self.lu, self.pivots)[0]
+        self.inverse, self.lu, self.bound = inverse, EMPTY, None
+
+    def forward(self, rhs: Array) -> tuple[Array, Array]:
+        """The reduced right-hand side, and the eliminated unknowns if the parent's values are 0."""
+        gone, due = len(self.response), len(self.lu)
+        head = rhs[:gone]
+        if self.inverse is not None:
+            settled = self.inverse.dot(head)
+        elif self.bound is None:
+            settled = lapack.dgetrs(self.lu, self.pivots, head)[0] if due else head
+        else:
+            settled = self.bound.dot(-head.dot(self.bound))
+            if due:
+                settled[:due] += lapack.dgetrs(self.lu, self.pivots, head[:due])[0]
+        return rhs[gone:] + head.dot(self.response), settled
+
+    def backward(self, settled: Array, values: Array) -> Array:
+        """The whole front's solution."""
+        return np.concatenate([settled + self.response.dot(values), values])
+
+    def through(self, matrix: Array, at: Array) -> Array:
+        """A linear map of the front's unknowns ``at``, as a map of the parent's values."""
+        gone = len(self.response)
+        early = at < gone
+        result = matrix[:, early] @ self.response[at[early]]
+        result[:, at[~early] - gone] += matrix[:, ~early]
+        return result
+
+
+class Front:
+    """The part of an agent's front that never changes, and the step that factors it.
+
+    Of its ``size`` unknowns the first are ``due`` here. ``own`` and ``children`` say where the
+    agent's unknowns and each child's boundary stand.
+    """
+
+    def __init__(self, name: str, tree: Tree, sizes: Mapping[str, int], share: Share) -> None:
+        self._share = share
+        self._is_root = name == tree.root
+        spans, end = {}, share.private
+        for block in tree.hosted[name] + tree.boundary[name]:
+            spans[block] = slice(end, end := end + share.width * sizes[block])
+        indices = np.arange(end)
+        self.due = end - sum(share.width * sizes[block] for block in tree.boundary[name])
+        self.own = np.concatenate([indices[: share.private], indices[spans[name]]])
+        self.children = [
+            np.concatenate([indices[spans[block]] for block in tree.boundary[child]])
+            for child in tree.children[name]
+        ]
+        self.size = end
+        self._edges = [(spans[name], spans[j], share.couplings[j]) for j in tree.held[name]]
+
+    def times(self, values: Array) -> Array:
+        """The agent's own entries of the matrix, times values for the front without multipliers."""
+        product = np.zeros(self.size)
+        product[self.own] = self._share.kkt @ values[self.own]
+        for mine, theirs, block in self._edges:
+            product[mine] += block @ values[theirs]
+            product[theirs] += values[mine] @ block
+        return product
+
+    def factor(self, rows: Array, ranges: Array, give: Array, below: Sequence[Reduction]) -> Factor:
+        """Eliminate, given the agent's working ``rows`` and its children's reductions."""
+        share, due, fixed = self._share, self.due, self.size
+        opened = np.empty((len(rows), 3))
+        opened[:, 0], opened[:, 1:] = share.unit, ranges
+        opened = np.concatenate([opened, *(child.open for child in below)])
+        size = fixed + len(opened)
+        matrix = np.zeros((size, size))
+        matrix[self.own[:, None], self.own] = share.kkt
+        for mine, theirs, block in self._edges:
+            matrix[mine, theirs], matrix[theirs, mine] = block, block.T
+        end = fixed + len(rows)
+        multipliers = np.arange(fixed, end)
+        matrix[fixed:end, self.own] = picked = share.rows[rows]
+        matrix[self.own, fixed:end] = picked.T
+        matrix[multipliers, multipliers] = -give
+        children = []
+        for boundary, child in zip(self.children, below):
+            at = np.concatenate([boundary, np.arange(end, end := end + len(child.open))])
+            _add(matrix, at, child.schur)
+            children.append(at)
+
+        lu, pivots, response = np.zeros((0, 0)), rows[:0], np.zeros((due, size - due))
+        schur = matrix[due:, due:]
+        if due:
+            lu, pivots, _ = lapack.dgetrf(matrix[:due, :due])
+        if due and size > due:
+            response = -lapack.dgetrs(lu, pivots, matrix[:due, due:])[0]
+            schur = matrix[due:, :due] @ response
+            schur += matrix[due:, due:]
+        unit = share.unit or max((child.unit for child in below), default=0.0)
+        largest = max((child.largest for child in below), default=1.0)
+        reduction = Reduction(size - due, schur, opened, unit, largest)
+        own = np.concatenate([self.own, multipliers])
+        positions = np.concatenate([own, *children])
+        factor = Factor(reduction, response, lu, pivots, None, own, children, positions)
+        if len(opened) and (unit or self._is_root):
+            opened[opened[:, 0] == 0, 0] = unit or 1.0
+            self._bind(factor, fixed - due)
+        return factor
+
+    def _bind(self, factor: Factor, boundary: int) -> None:
+        """Eliminate the sound multipliers of binding rows, by Cholesky with pivoting."""
+        reduction = factor.reduction
+        schur, opened = reduction.schur, reduction.open
+        reach = -schur.diagonal()[boundary:] / opened[:, 0]
+        reduction.largest = max(reduction.largest, float(reach.max()))
+        least = SINGULAR * reduction.largest
+        if not self._is_root:
+            least = max(SOUND, 1e3 * least)
+        binding = np.flatnonzero((opened[:, 1] == opened[:, 2]) & (reach > least))
+        if not len(binding):
+            return
+        at, root = boundary + binding, np.sqrt(opened[binding, 0])
+        gram = schur[at[:, None], at] / (-root[:, None] * root)
+        cholesky, order, rank, _ = lapack.dpstrf(gram, tol=least)
+        order = order[:rank] - 1
+        sound, upper = at[order], cholesky[:rank, :rank] * root[order]
+        kept = np.ones(len(schur), dtype=bool)
+        kept[sound] = False
+        rest, due = np.flatnonzero(kept), self.due
+        cross = blas.dtrsm(1.0, upper, schur[:, sound][rest], side=1)
+        factor.bound = blas.dtrsm(
+            1.0, upper, np.concatenate([factor.response[:, sound], np.eye(rank)]), side=1
+        )
+        response = factor.bound @ cross.T
+        response[:due] += factor.response[:, rest]
+        factor.response = response
+        reduction.schur = cross @ cross.T.copy()
+        if rest[-1:].sum() < len(rest):  # all that stays is in one corner
+            reduction.schur += schur[: len(rest), : len(rest)]
+        else:
+            reduction.schur += schur.take(rest, axis=0).take(rest, axis=1)
+        reduction.size, reduction.open = len(rest), opened[kept[boundary:]]
+        moved = np.concatenate([np.arange(due), due + np.argsort(np.concatenate([sound, rest]))])
+        factor.own, factor.positions = moved[factor.own], moved[factor.positions]
+        factor.children = [moved[at] for at in factor.children]
+
+
+def _add(matrix: Array, at: Array, part: Array) -> None:
+    """Add ``part`` to the rows and columns ``at``."""
+    if len(at) < _BY_BLOCKS:
+        matrix.ravel()[(at[:, None] * len(matrix) + at).ravel()] += part.ravel()
+        return
+    cuts = [0, *(np.flatnonzero(np.diff(at) != 1) + 1).tolist(), len(at)]
+    runs = [(slice(a, b), slice(at[a], at[a] + b - a)) for a, b in itertools.pairwise(cuts)]
+    for rows, to_rows in runs:
+        for columns, to_columns in runs:
+            matrix[to_rows, to_columns] += part[rows, columns]

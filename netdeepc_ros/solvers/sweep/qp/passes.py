@@ -1,0 +1,219 @@
+"""One agent's part in the passes up and down the tree that solve one programme.
+
+Up goes a header, the subtree's reduction if the parent lacks it, and the reduced right-hand side.
+Down comes the root's verdict with the values of the boundary and the open multipliers.
+
+The factors for "no bound binds" (the *base*) are kept for good. With them the slack of each bound
+travels up too, so the root can tell within the same pass that none is violated.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ....core.arrays import EMPTY, Array
+from ...tree import Tree
+from .front import Factor, Front, Reduction
+from .remainder import TOLERANCE, solve_remainder
+from .share import Share
+from .working_set import WorkingSet
+
+MAX_WATCHED = 4096  # bounds whose slack may travel up; beyond it a second pass confirms
+MAX_GUESSES = 7  # solutions before the root has every guess lifted
+MAX_PASSES = 100  # a guard against rounding trouble; the search itself is finite
+
+# Up: what the message carries.
+_BASE, _NEW_BASE, _GUESS, _UNCHANGED = 0.0, 1.0, 2.0, 3.0
+_QUIET = np.array([_BASE, 0.0, 0.0, 0.0])
+# Down: the verdict, and whether any bound binds. The first two verdicts come with values.
+VERDICT = 2
+_FINAL, _CHECK, _CONFIRMED, _LIFT, _RELAX, _FAILED = 0.0, 1.0, 2.0, 3.0, 4.0, 5.0
+
+
+@dataclass(slots=True)
+class _Child:
+    """What a child reported last."""
+
+    base: Reduction | None = None
+    reduction: Reduction | None = None
+    rhs: Array = field(default_factory=EMPTY.copy)
+    slack: Array = field(default_factory=EMPTY.copy)
+
+
+class Passes:
+    """After ``begin``, call ``up`` and ``down`` in turn until ``done``; then read ``solution``."""
+
+    def __init__(self, name: str, tree: Tree, sizes: Mapping[str, int], share: Share) -> None:
+        self._place = name, tree, sizes
+        self._is_root = name == tree.root
+        self._children = [_Child() for _ in tree.children[name]]
+        self._working = WorkingSet(share)
+        self.replace(share)
+        self.solution = EMPTY
+        self.done = self.relaxed = self.failed = self.binding = False
+
+    def replace(self, share: Share) -> None:
+        """Change the agent's matrices. Its rows must stay the same."""
+        self.share = share
+        self._front = Front(*self._place, share)
+        self._base: Factor | None = None
+        self._base_delivered = False
+
+    def begin(self, rhs: Array, low: Array, high: Array, *, probe: bool = False) -> None:
+        """Start a solution. A ``probe`` is one pass that ignores bounds, and fails or not."""
+        self._rhs, self._low, self._high, self._probe = rhs, low, high, probe
+        if self.share.bounded:
+            self._working.advance(doubtful=self.relaxed)
+        self.done = self.relaxed = self.failed = self.binding = self._solved = False
+        self._changed, self._wrong, self._count, self._tries = True, 0, 0, 0
+
+    def up(self, messages: Sequence[Array]) -> Array:
+        """Take the children's messages. Return the one for the parent, or the root's verdict."""
+        working = self._working
+        wrong, guesses, binding = self._wrong, working.guesses, working.binding
+        changed, at_base = self._changed, working.empty and not self.relaxed
+        for child, message in zip(self._children, messages):
+            kind, child_wrong, child_guesses, child_binding = message[:4].tolist()
+            wrong += child_wrong
+            guesses += child_guesses
+            binding = binding or child_binding
+            if kind != _UNCHANGED:
+                changed = True
+                self._take(child, kind, message[4:])
+            at_base = at_base and child.reduction is child.base
+        self._count += 1
+        self._changed = False
+        if self._is_root and self._solved and (not wrong or self._count >= MAX_PASSES):
+            return np.array([_FAILED if wrong else _CONFIRMED, binding])
+        if changed:
+            self._reduce(at_base)
+        if self._is_root:
+            return self._decide(guesses)
+        if not changed:
+            return np.array([_UNCHANGED, wrong, guesses, binding])
+        if at_base and self._base_delivered and not wrong:
+            return np.concatenate([_QUIET, self._reduced, self._slack])
+        kind = _GUESS if not at_base else _BASE if self._base_delivered else _NEW_BASE
+        matrices = [] if kind == _BASE else self._factor.reduction.pack()
+        head = np.array([kind, wrong, guesses, binding])
+        message = np.concatenate([head, *matrices, self._reduced, self._slack])
+        if kind == _NEW_BASE and self._probe:
+            self._shed(self._factor)
+        return message
+
+    def _shed(self, base: Factor) -> None:
+        """Drop the largest matrices. A probed base is sent once, and only bounds disturb it."""
+        spent = [base.reduction]
+        if base.reduction.watch is not None and not len(base.reduction.watch):
+            spent += [child.base for child in self._children if child.base]
+        for reduction in spent:
+            reduction.schur = EMPTY
+
+    def _take(self, child: _Child, kind: float, data: Array) -> None:
+        if kind != _BASE:
+            child.reduction, data = Reduction.unpack(data)
+        if kind == _NEW_BASE:
+            child.base, self._base, self._base_delivered = child.reduction, None, False
+        reduction = child.reduction = child.base if kind == _BASE else child.reduction
+        if reduction is None:
+            raise ValueError("a child refers to factors that it never sent")
+        size = reduction.size
+        child.rhs, child.slack = data[:size], data[size:]
+
+    def _reduce(self, at_base: bool) -> None:
+        share = self.share
+        if at_base and self._base:
+            factor, anchors = self._base, self._low[: share.equalities]
+        else:
+            rows, anchors, ranges = self._working.rows(self._low, self._high)
+            below = [child.reduction for child in self._children if child.reduction]
+            factor = self._front.factor(rows, ranges, share.give[rows] * self.relaxed, below)
+            self._rows = rows
+            if at_base:
+                self._base = factor
+                if self._probe:  # a probed base serves every step that has no active bound
+                    factor.invert()
+                factor.reduction.watch = self._watch(factor, below)
+        self._factor = factor
+        parts = [self._rhs, anchors, *[child.rhs for child in self._children]]
+        rhs = self._assemble(parts)
+        self._reduced, self._settled = factor.forward(rhs)
+        watch = factor.reduction.watch
+        self._slack = self._slacks(factor) if watch is not None and len(watch) else EMPTY
+
+    def _assemble(self, parts: list[Array]) -> Array:
+        """The front's right-hand side, from the agent's own and then each child's."""
+        factor = self._factor
+        size = len(factor.response) + factor.reduction.size
+        return np.bincount(factor.positions, np.concatenate(parts), size)
+
+    def _watch(self, factor: Factor, below: Sequence[Reduction]) -> Array | None:
+        maps = [self.share.side_rows, *(c.watch for c in below if c.watch is not None)]
+        if len(maps) <= len(below) or sum(map(len, maps)) > MAX_WATCHED:
+            return None
+        positions = [factor.own[: len(self._rhs)], *factor.children]
+        return np.vstack([factor.through(matrix, at) for matrix, at in zip(maps, positions)])
+
+    def _slacks(self, factor: Factor) -> Array:
+        share, settled = (
+            self.share,
+            np.concatenate([self._settled, np.zeros(factor.reduction.size)]),
+        )
+        limits = np.concatenate([self._high, -self._low])[share.sides]
+        parts = [limits + share.side_rows.dot(settled[factor.own[: len(self._rhs)]])]
+        for child, at in zip(self._children, factor.children):
+            parts.append(child.slack + child.base.watch.dot(settled[at]))  # type: ignore[union-attr]
+        return np.concatenate(parts)
+
+    def _decide(self, guesses: int) -> Array:
+        reduction = self._factor.reduction
+        if guesses and self._tries >= MAX_GUESSES:
+            return np.array([_LIFT, 0.0])
+        self._tries += 1
+        values: Array | None = EMPTY
+        if len(self._reduced):
+            values = solve_remainder(
+                reduction, self._reduced, solvable=self.relaxed and not guesses
+            )
+        if values is None:
+            # With no guess left, the working rows are a part of the true constraints, so this
+            # is a proof that those cannot all hold.
+            hopeless = self._probe or self.relaxed
+            return np.array([_LIFT if guesses else _FAILED if hopeless else _RELAX, 0.0])
+        final = self._probe or reduction.watch is not None
+        if len(self._slack) and not self._probe:
+            final = (self._slack + reduction.watch @ values).min() >= -TOLERANCE
+        return np.concatenate([(_FINAL if final else _CHECK, 0.0), values])
+
+    def down(self, message: Array) -> list[Array]:
+        """Take the parent's message, and return one for each child."""
+        verdict, binding = message[:VERDICT].tolist()
+        factor = self._factor
+        self._base_delivered = self._base_delivered or factor is self._base
+        self._wrong, self._solved = 0, verdict == _CHECK
+        if verdict > _CHECK:
+            self._obey(verdict, bool(binding))
+            return [message] * len(self._children)
+        self._values = front = factor.backward(self._settled, message[VERDICT:])
+        own = front[factor.own]
+        self.solution, self.done = own[: len(self._rhs)], verdict == _FINAL
+        if not self.done and self.share.bounded:
+            multipliers = np.zeros(len(self._low))
+            if factor is not self._base:
+                multipliers[self._rows] = own[len(self._rhs) :]
+            values = self.share.rows.dot(self.solution)
+            self._wrong = self._working.correct(values, multipliers, self._low, self._high)
+            self._changed = self._wrong > 0
+        return [np.concatenate([message[:VERDICT], front[at]]) for at in factor.children]
+
+    def _obey(self, verdict: float, binding: bool) -> None:
+        if verdict == _LIFT:
+            self._changed = self._working.guesses > 0
+            self._working.lift()
+        elif verdict == _RELAX:
+            self.relaxed = self._changed = True
+            self._tries = 0
+            self._working.restart()
+        else:
+            self.done, self.failed, self.binding = True, verdict == _FAILED, binding

@@ -1,0 +1,87 @@
+"""Which of an agent's own bounds bind.
+
+The agent guesses, and corrects its guess from each solution. Guessing alone can cycle, so a row
+that keeps changing is *lifted*: its multiplier travels to the root undecided, and the root decides
+all such rows together, exactly. A row can change only a few times before it is lifted and never
+comes back down, so the search ends.
+"""
+
+import numpy as np
+
+from ....core.arrays import Array
+from .remainder import TOLERANCE
+from .share import Share
+
+_FLIPS = 2  # corrections of one row before it is lifted
+_FAR = 1e200  # stands for infinity, which no message may carry
+
+
+class WorkingSet:
+    def __init__(self, share: Share) -> None:
+        self._share = share
+        self._inequality = np.arange(len(share.rows)) >= share.equalities
+        self._side: Array = np.zeros(len(share.rows))  # 1 at the upper bound, -1 at the lower
+        self._start: Array = self._side
+        self._lifted = np.zeros(len(share.rows), dtype=bool)
+        self._flips = np.zeros(len(share.rows))
+        self._lifting = False
+        self.empty = True
+
+    def advance(self, *, doubtful: bool) -> None:
+        """Start a step from the last one's binding rows. ``doubtful`` lifts them at once."""
+        before = self._side
+        self._start = before if self.empty else before[self._share.successor]
+        self.restart()
+        if doubtful:
+            self.lift()
+            self._lifted |= before != 0
+            self._update()
+
+    def restart(self) -> None:
+        """Go back to the guess that this step began with."""
+        self._lifting = False
+        if not self.empty or self._side is not self._start:
+            self._side = self._start
+            self._lifted[:], self._flips[:] = False, 0
+            self._update()
+
+    def lift(self) -> None:
+        """Lift every row of the guess, and from now on every row found violated."""
+        self._lifting = True
+        self._lifted |= self._side != 0
+        self._update()
+
+    def _update(self) -> None:
+        self.empty = not (self._side.any() or self._lifted.any())
+
+    @property
+    def guesses(self) -> int:
+        return 0 if self.empty else int(np.count_nonzero(self._side[~self._lifted]))
+
+    @property
+    def binding(self) -> bool:
+        return not self.empty and bool(self._side.any())
+
+    def rows(self, low: Array, high: Array) -> tuple[Array, Array, Array]:
+        """The working rows, the value each is measured from, and each one's range about it."""
+        rows = np.flatnonzero(~self._inequality | self._lifted | (self._side != 0))
+        low, high = low[rows], high[rows]
+        anchors = np.where((self._side[rows] < 0) | (high == np.inf), low, high)
+        ranges = np.zeros((len(rows), 2))
+        lifted = self._lifted[rows]
+        if lifted.any():
+            ranges[lifted] = np.column_stack([low - anchors, high - anchors])[lifted]
+        return rows, anchors, ranges.clip(-_FAR, _FAR)
+
+    def correct(self, values: Array, multipliers: Array, low: Array, high: Array) -> int:
+        """Take in a solution, and return how many rows it proved wrong."""
+        pull = multipliers * (self._share.unit or 1.0)
+        outside = (values > high + TOLERANCE).astype(float) - (values < low - TOLERANCE)
+        side = np.where(self._side == 0, outside, self._side * (pull * self._side > -TOLERANCE))
+        side = np.where(self._lifted, np.sign(multipliers), side) * self._inequality
+        wrong = (side != self._side) & ~self._lifted
+        self._flips += wrong
+        self._lifted |= wrong & (self._lifting | (self._flips > _FLIPS))
+        self._side = side
+        self._update()
+        return int(np.count_nonzero(wrong))
