@@ -18,7 +18,15 @@ ROS_WHEELS = {
     "std-srvs": "5.3.6",
     **{
         f"{kind}-msgs": "5.3.6"
-        for kind in ("std", "sensor", "geometry", "diagnostic", "visualization")
+        for kind in (
+            "std",
+            "sensor",
+            "geometry",
+            "nav",
+            "trajectory",
+            "diagnostic",
+            "visualization",
+        )
     },
 }
 
