@@ -27,6 +27,11 @@ def read_text(path: Path, max_bytes: int, code_page: str = "utf-8") -> str:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
     if too_large or len(raw) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes >> 20} MiB; shorten it")
+    return decode_text(path, raw, code_page)
+
+
+def decode_text(path: Path, raw: bytes, code_page: str) -> str:
+    """What ``read_text`` makes of a file's bytes."""
     try:
         text = _decode(raw, code_page).rstrip("\0\x1a")  # a power cut pads a file with zeros
     except UnicodeError:
