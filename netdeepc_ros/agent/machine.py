@@ -5,8 +5,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 
 from ..core.errors import InputError, NetdeepcError, RunError
-from ..solvers.base import EVERY_NEIGHBOUR
-from .messages import ABORT, Message
+from .messages import ABORT, Message, announcement
 from .records import Ended, Record
 
 
@@ -19,7 +18,7 @@ class Machine(ABC):
     """
 
     def __init__(self, name: str, run: int, network: int) -> None:
-        self.name, self.run, self._network = name, run, network
+        self.name, self.run, self.network = name, run, network
         self.outbox: list[Message] = []
         self.records: list[Record] = []
         self.dropped: Counter[str] = Counter()
@@ -45,13 +44,12 @@ class Machine(ABC):
         self.done, self.failure, self.wake = True, failure, math.inf
         status, text = (failure.exit_status, str(failure)) if failure else (0, "")
         if failure and spread:
-            self._broadcast(ABORT, text, status)
+            self.broadcast(ABORT, text, status)
         self.records.append(Ended(status, text, dict(self.dropped)))
 
-    def _broadcast(self, kind: str, text: str, round_: int = 0) -> None:
-        tags = self.run, self._network, 0, round_
-        self.outbox.append(Message(kind, self.name, EVERY_NEIGHBOUR, *tags, text=text))
+    def broadcast(self, kind: str, text: str, status: int = 0) -> None:
+        self.outbox.append(announcement(kind, self.name, self.run, self.network, text, status))
 
     def _obey_abort(self, message: Message) -> None:
-        kind = InputError if message.round == InputError.exit_status else RunError
+        kind = InputError if message.status == InputError.exit_status else RunError
         self.finish(kind(message.text))

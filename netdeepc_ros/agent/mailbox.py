@@ -1,7 +1,7 @@
 """Runs one coroutine at a time, and gets it its messages whatever the network does to them.
 
 Messages are filed by (epoch, step, sender, kind, round), so duplicates and reordering change
-nothing. Whoever waits too long asks, and the sender answers from what it has kept.
+nothing. A message that is overdue is asked for again, and its sender repeats it from a copy.
 """
 
 import math
@@ -22,10 +22,7 @@ _Folder = dict[Awaited, Message]
 
 
 class Mailbox:
-    """``messages`` and ``hops`` count the solver's traffic in the present step.
-
-    ``now`` is the time at which the coroutine was last resumed.
-    """
+    """``messages`` and ``hops`` count the solver's traffic in the present step."""
 
     def __init__(self, owner: Machine, degree: int, resend: ResendTimer) -> None:
         self._owner, self._degree, self._resend = owner, degree, resend
@@ -37,7 +34,7 @@ class Mailbox:
         self._awaited: Sequence[Awaited] = ()
         self._epoch, self._step, self._asks = 0, SETUP, 0
         self.missing: set[Awaited] = set()
-        self.ask_at, self.now = math.inf, 0.0
+        self.ask_at = math.inf
         self.messages = self.hops = 0
 
     @property
@@ -108,7 +105,7 @@ class Mailbox:
         return arrays
 
     def _resume(self, arrays: Any, now: float) -> None:
-        task, self._task, self.ask_at, self.now = self._task, None, math.inf, now
+        task, self._task, self.ask_at = self._task, None, math.inf
         while task:
             try:
                 self._awaited = task.send(arrays)
@@ -132,8 +129,10 @@ class Mailbox:
 
     def _mention(self, kind: str, key: Awaited) -> None:
         owner, (sender, subject, round_) = self._owner, key
-        tags = owner.run, self._epoch, self._step, round_
-        owner.outbox.append(Message(kind, owner.name, sender, *tags, text=subject))
+        epoch, step = self._epoch, self._step
+        owner.outbox.append(
+            Message(kind, owner.name, sender, owner.run, epoch, step, round_, text=subject)
+        )
 
     def forget(self, receipt: Message) -> None:
         sent = self._kept.get((receipt.epoch, receipt.step), {})

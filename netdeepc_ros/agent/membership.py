@@ -1,4 +1,4 @@
-"""Who can solve together, as each agent works it out from its neighbours' gossip.
+"""Who can solve together, as each agent works it out from its neighbours' heartbeats.
 
 Every agent publishes one entry: a version, and the neighbours that it hears (or None while it
 cannot take part). Entries spread from neighbour to neighbour. An edge counts when both ends list

@@ -51,11 +51,18 @@ class Orders(NamedTuple):
         return self.stop == self.start + 1 and not self.latched
 
     def merged(self, other: "Orders") -> "Orders":
-        return Orders._make([*map(max, self[:3], other[:3]), *max(self[3:], other[3:])])
+        """The later of each order. The timetable is that of the later start, or the longer one."""
+        later = max(self, other, key=lambda o: (o.start, o.begin, o.collected, o.origin))
+        return later._replace(
+            stop=max(self.stop, other.stop),
+            emergency_stop=max(self.emergency_stop, other.emergency_stop),
+            reset=max(self.reset, other.reset),
+        )
 
     def given(self, command: str, now: float) -> "Orders":
         """These orders with a command added that is later than them all."""
-        return self._replace(**{command: max(round(now * 1e6), max(self[:4]) + 1)})
+        latest = max(self.stop, self.emergency_stop, self.reset, self.start)
+        return self._replace(**{command: max(round(now * 1e6), latest + 1)})
 
     def started(self, now: float, sample_time: float, samples: int) -> "Orders":
         """Start, by collecting ``samples`` first. After a stop, step numbers run on."""
@@ -66,6 +73,11 @@ class Orders(NamedTuple):
         else:
             collected, origin = 0, self.origin if 0 < self.origin <= begin else begin
         return self.given("start", now)._replace(begin=begin, collected=collected, origin=origin)
+
+    def collecting(self, samples: int) -> "Orders":
+        """These orders with a collection of at least this many samples."""
+        more = max(self.begin + samples - self.collected, 0)
+        return self._replace(collected=self.collected + more, origin=self.origin + more)
 
     def phase(self, tick: int, steps: int) -> int:
         """The phase at a tick. MEET stands for waiting, before a start and after a stop."""

@@ -1,21 +1,16 @@
-"""The agent when the plant does not wait.
-
-Tick k is the time ``k * sample_time`` on the shared clock, so agents need no coordinator to pair
-their samples. Whatever happens, a started agent sends exactly one input in each tick.
-"""
+"""The agent when the plant does not wait. Once started, it sends exactly one input in each tick."""
 
 import math
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import NetdeepcError, RunError, listed
+from ..core.errors import NetdeepcError, listed
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
-from ..solvers.base import Task
-from .controller import Controller
-from .mailbox import SETUP
-from .member import Member
+from .base import Agent
+from .coordination import Condition, Coordination
+from .links import Greeting
 from .messages import (
     ABORT,
     COLLECT,
@@ -27,24 +22,17 @@ from .messages import (
     ORDERS,
     PLANT,
     Message,
+    input_message,
 )
+from .orders import Orders
+from .recorder import outside_bounds
+from .supervisor import Proposal, Trigger
+from .ticks import DEADLINE, MISSED_SAMPLES, Tick, check_clock, tick_at
 
-DEADLINE = 0.8  # of a period
 _GRACE = 0.4  # of a period: how long the timer waits for a measurement to begin a tick
-MISSED_SAMPLES = 2  # bridged by the last plan; one more is a sensor fault
 
 
-def tick_at(now: float, sample_time: float) -> int:
-    tick = math.floor(now / sample_time)
-    return tick + ((tick + 1) * sample_time <= now)
-
-
-def check_clock(tick: int, latest: int) -> None:
-    if tick < latest - 2:
-        raise RunError("the clock jumped back; let it settle, and start the run again")
-
-
-class RealtimeAgent(Member):
+class RealtimeAgent(Agent):
     """``log`` is what earlier runs collected; unless it is ``complete``, a start collects more."""
 
     def __init__(
@@ -56,230 +44,276 @@ class RealtimeAgent(Member):
         control: bool = True,
         complete: bool = True,
     ) -> None:
-        super().__init__(settings, run, log, log is not None and complete)
-        self._control, self._applied = control, settings.spec.u_safe
-        self.fault = "no measurement has arrived yet"
-        self.tick = self._measured_at = -1
-        self._states: Array | None = None
-        self._flags: tuple[str, ...] = ()
-        self._open = self._moving = False
-        self._epoch, self._members = 0, len(settings.topology.island(self.name).states)
+        super().__init__(settings, run, log)
+        self.coordination = Coordination(settings, self, self.links, self.recorder)
+        self.orders = Orders()  # those that have been acted on
+        self._control, self._period = control, settings.sample_time
+        self._has_data = log is not None and complete
+        self._tick, self._measured_at = Tick(-1), -1
+        self.supervisor.report("no measurement has arrived yet")
+
+    def command(self, name: str, now: float) -> tuple[bool, str]:
+        """Obey one of ``COMMANDS``. Return whether it was taken, and what to tell the operator."""
+        if name == "start":
+            refusal = self._refusal()
+            if refusal or self.orders.running:
+                return not refusal, refusal or "already running"
+            samples = 0 if self._has_data else self.collector.samples
+            self._give(self.orders.started(now, self._period, samples))
+        elif name == "reset" and not self.orders.latched:
+            return True, "there was no emergency stop to reset"
+        else:
+            self._give(self.orders.given(name, now))
+        return True, f"{name} sent to every agent"
+
+    def _refusal(self) -> str:
+        if self.orders.latched:
+            return "an emergency stop is latched; call reset first"
+        if fault := self.supervisor.fault or self.planner.fault:
+            return f"agent '{self.name}' is not ready: {fault}"
+        if not self._has_data and (absent := self.coordination.absent()):
+            return f"collection needs every agent, and {listed(absent)} is missing or not ready"
+        return ""
+
+    def _give(self, orders: Orders) -> None:
+        self.coordination.give(orders)
+        self._follow_orders()
+
+    def _follow_orders(self) -> None:
+        before, self.orders = self.orders, self.coordination.orders
+        self.wake = min(self.wake, self.coordination.wake)
+        if self.orders == before:
+            return
+        self.supervisor.follow(before, self.orders)
+        if self.orders.latched and not before.latched:
+            self.recorder.say("error", "emergency stop; the safe input holds until reset and start")
+        elif self.orders.running != before.running:
+            self.recorder.say("info", "started" if self.orders.running else "stopped")
+        if before.running and (self.orders.start != before.start or not self.orders.running):
+            self.planner.stop()
+        if not self.orders.running and self.supervisor.engaged:
+            self.collector.mailbox.cancel()
+            self._tick.open, self.phase = False, MEET
+            self._send(None)
+
+    def _abort_collection(self, cause: str) -> None:
+        if self.orders.running:
+            self.recorder.say("error", f"collection aborted: {cause}; then start it again")
+            self._give(self.orders.given("stop", 0.0))
 
     def receive(self, message: Message, now: float) -> None:
-        if self._open and now >= self._deadline():
+        if self._tick.open and now >= self._deadline():
             self.advance(now)  # what comes after the deadline is late, even if the timer is too
         super().receive(message, now)
 
-    def _halt(self) -> None:
-        if self._moving:
-            self._drop_step()
-            self._open, self.phase = False, MEET
-            self._apply(self.settings.spec.u_safe, self.tick, MEET)
-
     def finish(self, failure: NetdeepcError | None = None, *, spread: bool = True) -> None:
-        if self._moving and not self.done:
-            self._apply(self.settings.spec.u_safe, self.tick, END)
         # Once control is under way, the others carry on without this agent.
-        super().finish(failure, spread=spread and self.phase != CONTROL)
+        spread = spread and self.phase != CONTROL
+        self.supervisor.handle(Trigger.END)
+        if self.supervisor.engaged and not self.done:
+            self.phase = END
+            self._send(None)
+        super().finish(failure, spread=spread)
 
-    def _regroup(self, controller: Controller, now: float) -> None:
-        group, epoch = self._membership.group()
-        self._news = False
-        if epoch == self._epoch:
-            return
-        if self.phase == CONTROL and len(group.states) != self._members:
-            self._say("info", f"regrouping as {len(group.states)} of the network's agents")
-        self._epoch, self._members, self._formed = epoch, len(group.states), False
-
-        def form() -> Task[None]:
-            step = self.tick - self.orders.origin if self.phase == CONTROL else 0
-            yield from controller.form(group, step)
-            self._formed = True
-
-        self._mailbox.start(form(), epoch, SETUP, now)
+    def _greeted(self, greeting: Greeting, now: float) -> None:
+        if greeting.objection:
+            self.recorder.say_once("error", greeting.objection)
+        else:
+            self.coordination.hear_heartbeat(greeting, now, check_clock=not self.planner.formed)
+            self._follow_orders()
 
     def _from_outside(self, message: Message, now: float) -> None:
         if message.kind == MEASUREMENT and message.sender == PLANT:
             self._measured(message, now)
-        elif message.kind in (ORDERS, ABORT) and message.epoch != self._network:
+        elif message.kind in (ORDERS, ABORT) and message.network != self.network:
             self.dropped["foreign"] += 1  # another network shares this namespace
         elif message.kind == ABORT and message.sender == PLANT:
             self._obey_abort(message)
         elif message.kind == ORDERS:
-            self._hear_orders(message)
+            self.coordination.hear_orders(message)
+            self._follow_orders()
         else:
-            paired = self._runs.get(message.sender) == message.run
+            paired = self.links.runs.get(message.sender) == message.run
             self.dropped["malformed" if paired else "stale"] += 1
 
-    def _trouble(self, error: Exception, now: float) -> None:
+    def _trouble(self, error: Exception) -> None:
         if isinstance(error, NetdeepcError):
             self.finish(error)
             return
         self.dropped["malformed"] += not isinstance(error, ArithmeticError)
-        self._say_once("warning", "gave up a step that it could not solve")
-        self._mailbox.cancel()
-        if not self._formed:
-            self._news = self._membership.announce(None, anew=True)
+        self.recorder.say_once("warning", "gave up a step that it could not solve")
+        self.planner.abandon()
+        if not self.planner.formed:
+            self.coordination.leave_group()
 
     def _on_time(self, now: float) -> float:
-        self._started = min(self._started, now)
-        if (tick := tick_at(now, self._period)) > self.tick:
+        if (tick := tick_at(now, self._period)) > self._tick.number:
             self._begin(tick, now)
-        check_clock(tick, self.tick)
-        if self._open and now >= self._deadline():
+        check_clock(tick, self._tick.number)
+        if self._tick.open and now >= self._deadline():
             self._close(now)
         if not self.done:
-            self._gossip(now)
+            self._keep_in_touch(now)
         return self._due()
 
+    def _keep_in_touch(self, now: float) -> None:
+        coordination, formed, faulty = self.coordination, self.planner.formed, self.supervisor.fault
+        for name in coordination.lost_neighbours(now):
+            if self.phase == COLLECT:  # nobody watches that agent's state limits now
+                self._abort_collection(f"'{name}' is gone; bring it back")
+        stepping = not faulty and (self.phase == COLLECT or (self.phase == CONTROL and formed))
+        prepared = not faulty and (not self._has_data or (formed and not coordination.changed))
+        coordination.beat(now, Condition(bool(faulty), stepping, prepared))
+
     def _due(self) -> float:
-        if self._open:
-            return min(self._deadline(), self._greet_at)
+        if self._tick.open:
+            return min(self._deadline(), self.coordination.wake)
         # While measurements come, they begin the ticks. A timer would only compete with them.
-        prompted = self.phase == CONTROL and self._states is not None
+        prompted = self.phase == CONTROL and self._tick.measurement is not None
         grace = _GRACE if prompted and not self.settings.control.delay else 0.0
-        return min((self.tick + 1 + grace) * self._period, self._greet_at)
+        return min((self._tick.number + 1 + grace) * self._period, self.coordination.wake)
 
     def _deadline(self) -> float:
         whole_period = self.phase == COLLECT or self.settings.control.delay
-        return (self.tick + (1 if whole_period else DEADLINE)) * self._period
+        return (self._tick.number + (1 if whole_period else DEADLINE)) * self._period
 
-    def _begin(self, tick: int, now: float) -> None:
-        stalled = tick > self.tick + 1  # it was the agent that was away, not its neighbours
-        if self._open and stalled and not self._answer:
-            self._send_safe()  # what was planned for that tick is stale by now
-        if self._open:
-            self._close(now)
-        if self.phase == CONTROL:
-            self._note_skipped(tick)
-        else:
-            self._drop_step()
-        if stalled and self._measured_at >= 0:
-            self.heard = dict.fromkeys(self.heard, now)
-            self._measured_at += tick - self.tick - 1
-        self.tick, self._states, self._answer = tick, None, None
-        before, self.phase = self.phase, self.orders.phase(tick, self.settings.steps)
+    @property
+    def _step(self) -> int:
+        return self._tick.number - self.orders.origin
+
+    def _begin(self, number: int, now: float) -> None:
+        self._leave_tick(number, now)
+        before, self.phase = self.phase, self.orders.phase(number, self.settings.steps)
+        self._tick = Tick(number, open=self.phase != MEET)
         if before == COLLECT != self.phase:  # no more states will show that this agent lives
-            self._greet_at = self.wake = -math.inf
-        self._open = self.phase != MEET
-        self._has_data = self._has_data or self.phase > COLLECT
-        if self.phase == COLLECT:
-            self._controller, self._formed, self._has_data = None, False, False
-        if self._has_data and not self._controller:
-            if self._open and self._moving:
-                self._send(self._applied)  # before the work of learning
-            self._learn()
-            self._epoch, self._news = 0, True
-        if self.phase == END or (self._controller and not self._control):
+            self.coordination.wake = self.wake = -math.inf
+        self._learn_when_due()
+        if self.phase == END or (self.planner.learned and not self._control):
             self.finish()
             return
-        if tick > self._measured_at + MISSED_SAMPLES + 1 and self._measured_at >= 0:
+        if number > self._measured_at + MISSED_SAMPLES + 1 and self._measured_at >= 0:
             self._fault("its measurements have stopped")
-        if self._controller and self._news and not self.fault:
-            self._regroup(self._controller, now)
+        if self.planner.learned and self.coordination.changed and not self.supervisor.fault:
+            controlling = self.phase == CONTROL
+            if group := self.coordination.new_group(announce=controlling):
+                self.planner.regroup(*group, self._step if controlling else 0, now)
         if self.phase == CONTROL and self.settings.control.delay:
-            self._send_planned()
-        elif self.phase == MEET and self._moving:
-            self._apply(self.settings.spec.u_safe, tick, MEET)
+            self._publish(self._decide_planned(self._step))
+        elif self.phase == MEET and self.supervisor.engaged:
+            self._send(None)
 
-    def _note_skipped(self, tick: int) -> None:
+    def _leave_tick(self, following: int, now: float) -> None:
         """Ticks that passed while the process did not run count as missed deadlines."""
-        origin, unknown = self.orders.origin, self._no_target[0]
-        for skipped in range(self.tick + 1, min(tick, origin + self.settings.steps))[:1000]:
-            self._record(skipped - origin, origin, unknown, ("fallback",), self._period)
+        tick, origin = self._tick, self.orders.origin
+        skipped = range(tick.number + 1, following)
+        if tick.open and skipped and not tick.answer:
+            self._send(None)  # what was planned for that tick is stale by now
+        if tick.open:
+            self._close(now)
+        for number in skipped[:1000] if self.phase == CONTROL else ():
+            if number < origin + self.settings.steps:
+                self._record(number - origin, None, ("fallback",), self._period)
+        if skipped and self._measured_at >= 0:
+            self.links.excuse_silence(now)
+            self._measured_at += len(skipped)
+
+    def _learn_when_due(self) -> None:
+        self._has_data = self.phase > COLLECT or (self._has_data and self.phase != COLLECT)
+        if self.phase == COLLECT:
+            self.planner.unlearn()
+        elif self._has_data and not self.planner.learned:
+            if self._tick.open and self.supervisor.engaged:
+                self._send(self.supervisor.applied)  # before the work of learning
+            self.planner.learn(self.collector.log())
+            self.coordination.forget_group()
 
     def _measured(self, message: Message, now: float) -> None:
-        if message.step > self.tick and -0.5 < now / self._period - message.step < 1:
+        if message.step > self._tick.number and -0.5 < now / self._period - message.step < 1:
             self._begin(message.step, now)  # it beat the timer, or its clock is a little ahead
-        spec, states = self.settings.spec, message.data
-        if self.done or message.step != self.tick:
+        names, values, tick = self.settings.spec.measured, message.data, self._tick
+        if self.done or message.step != tick.number:
             self.dropped["stale"] += not message.again
-        elif self._states is not None:
-            self.outbox += [self._answer.repeated(PLANT)] if self._answer else []
+        elif tick.measurement is not None:
+            self.outbox += [tick.answer.repeated(PLANT)] if tick.answer else []
         elif message.text:
             self._fault(message.text)
-        elif len(states) != len(spec.states):
+        elif len(values) != len(names):
             self.dropped["malformed"] += 1
-        elif not np.isfinite(states).all():
-            bad = [name for name, value in zip(spec.states, states) if not math.isfinite(value)]
+        elif not np.isfinite(values).all():
+            bad = [name for name, value in zip(names, values) if not math.isfinite(value)]
             self._fault(f"{listed(bad)} is NaN or infinite")
         else:
-            if self.fault and self._measured_at >= 0:
-                self._say("info", "the fault has cleared")
-            self.fault, self._states, self._measured_at = "", states, self.tick
-            if self._open and now < (self.tick + DEADLINE) * self._period:
-                self._act(states, message.epoch, now)
-        settled = self.phase == CONTROL and not self.fault and not self.done
-        self.wake = self._due() if settled else min(self.wake, self._deadline())
+            had_fault = self.supervisor.fault and self._measured_at >= 0
+            self.supervisor.report("")
+            if had_fault and not self.supervisor.fault:
+                self.recorder.say("info", "the fault has cleared")
+            tick.measurement, self._measured_at = values, tick.number
+            if tick.open and now < (tick.number + DEADLINE) * self._period:
+                self._act(values, message.episode, now)
+        if not self.done:
+            settled = self.phase == CONTROL and not self.supervisor.fault
+            self.wake = self._due() if settled else min(self.wake, self._deadline())
 
     def _fault(self, problem: str) -> None:
-        if not self.fault or self._measured_at < 0:
-            if self._measured_at < 0:
-                self._say_once("info", f"not ready: {problem}")
-            else:
-                self._say("error", f"fault: {problem}; only the safe input is applied")
-        self.fault = problem
-        if self._controller:
-            self._controller.plan = None
+        if self._measured_at < 0:
+            self.recorder.say_once("info", f"not ready: {problem}")
+        elif not self.supervisor.fault:
+            self.recorder.say("error", f"fault: {problem}; only the safe input is applied")
+        self.supervisor.report(problem)
+        self.planner.distrust()
         if self.phase == COLLECT:
             self._abort_collection("mend the fault")
-        elif self._open and not self._answer:
-            self._send_safe()
+        elif self._tick.open and not self._tick.answer:
+            self._send(None)
 
-    def _act(self, states: Array, episode: int, now: float) -> None:
+    def _act(self, measurement: Array, episode: int, now: float) -> None:
+        number, spec = self._tick.number, self.settings.spec
         if self.phase == COLLECT:
-            outside = self._outside_bounds(states)
+            outside = outside_bounds(spec, measurement[: len(spec.states)])
             if outside.any():
-                names = listed(np.array(self.settings.spec.states)[outside])
+                names = listed(np.array(spec.states)[outside])
                 self._abort_collection(f"{names} passed its limit; lower collection.amplitude")
                 return
-            self._send(self._collector.excite(states))
-            task = self._sample(self.tick + episode, states, self._applied)
-            self._mailbox.start(task, 0, self.tick, now)
-        elif self.phase == LEARN and not self._answer:
-            self._send(self._collector.hold(states))
-        elif self.phase == CONTROL and self._controller and self._formed:
-            self._mailbox.start(self._step(self._controller, states), self._epoch, self.tick, now)
+            self._send(self.collector.excite(measurement))
+            self.collector.sample(number, episode, measurement, self.supervisor.applied, now)
+            if (longer := self.orders.collecting(self.collector.samples)) != self.orders:
+                self._give(longer)
+        elif self.phase == LEARN and not self._tick.answer:
+            self._send(self.collector.hold(measurement))
+        elif self.phase == CONTROL and not self.supervisor.fault:
+            self.planner.measure(number, self._step, measurement, self.supervisor.applied, now)
+            self._proceed(now)
 
-    def _step(self, controller: Controller, states: Array) -> Task[None]:
-        yield from controller.solve(self.tick - self.orders.origin, states, self._applied)
-        self._close(self._mailbox.now)
-        self.wake = self._due()
-
-    def _send(self, inputs: Array) -> None:
-        self._moving = True
-        safe = inputs is self.settings.spec.u_safe or not np.isfinite(inputs).all()
-        self._apply(
-            self.settings.spec.u_safe if safe else self._limit(inputs), self.tick, self.phase
-        )
-
-    def _send_safe(self) -> None:
-        self._flags = ("fallback", "safe_input")
-        self._send(self.settings.spec.u_safe)
-
-    def _send_planned(self) -> None:
-        if self._controller and not self.fault:
-            inputs, self._flags = self._controller.input_for(self.tick - self.orders.origin)
-            self._send(inputs)
-        else:
-            self._send_safe()
-
-    def _drop_step(self) -> None:
-        if self._formed or not self._controller:  # a set-up may take as long as it needs
-            self._mailbox.cancel()
+    def _proceed(self, now: float) -> None:
+        if self._tick.open and self.phase == CONTROL and self.planner.ready(self._step):
+            self._close(now)
+            self.wake = self._due()
 
     def _close(self, now: float) -> None:
         """End the tick's work, finished or not."""
-        self._open = False
-        self._drop_step()
-        if self.phase != CONTROL:
-            if not self._answer:
-                self._send(self._applied)
-            return
-        if not self._answer:
-            self._send_planned()
-        origin = self.orders.origin
-        states = self._no_target[0] if self._states is None else self._states
-        self._record(
-            self.tick - origin, origin, states, self._flags, now - self.tick * self._period
-        )
+        tick, controlling = self._tick, self.phase == CONTROL
+        tick.open = False
+        if not tick.answer and controlling:
+            self._publish(self._decide_planned(self._step))
+        elif not tick.answer:
+            self._send(self.supervisor.applied)
+        self.collector.mailbox.cancel()
+        self.planner.end_tick()
+        if controlling:
+            self._record(self._step, tick.measurement, tick.flags, now - tick.number * self._period)
+
+    def _record(
+        self, step: int, measurement: Array | None, flags: tuple[str, ...], seconds: float
+    ) -> None:
+        applied, planned = self.supervisor.applied, self.planner.step_fields(flags)
+        self.recorder.step(step, self.orders.origin, measurement, applied, seconds, planned)
+
+    def _send(self, inputs: Array | None) -> None:
+        """Propose these inputs to the supervisor, or with None the safe input."""
+        self._publish(self.supervisor.decide(None if inputs is None else Proposal(inputs)))
+
+    def _publish(self, decided: Proposal) -> None:
+        tick = self._tick
+        tick.flags = decided.flags
+        tick.answer = input_message(self.name, self.run, tick.number, decided.inputs, self.phase)
+        self.outbox.append(tick.answer)

@@ -89,9 +89,9 @@ class Actuators:
         for message in self._node.wire.decode(packet, self._name):
             if message.text in self._heard:
                 self._heard[message.text] = self._node.now()
-                if self._last and (message.step, message.round) == (
+                if self._last and (message.step, message.phase) == (
                     self._last.step,
-                    self._last.round,
+                    self._last.phase,
                 ):
                     self._unconfirmed.discard(message.text)
 
@@ -113,9 +113,9 @@ class Actuators:
             self._commands[topic].send({})
         if not silent:
             return ""
-        # A knock, which is never applied. Only its answer proves the way to the watchdog.
-        knock = Message(READY, self._name, PLANT, 0, data=self._safe)
-        self._node.publish_on((self._name, INPUT), [knock])
+        # A probe, which is never applied. Only its answer proves the way to the watchdog.
+        probe = Message(READY, self._name, PLANT, 0, data=self._safe)
+        self._node.publish_on((self._name, INPUT), [probe])
         if unheard := [topic for topic in silent if not self._commands[topic].obeyed()]:
             return f"nothing subscribes to {listed(unheard)}"
         return f"the watchdog for {listed(silent)} is not running"

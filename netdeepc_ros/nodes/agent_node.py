@@ -11,7 +11,7 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 from std_srvs.srv import Trigger
 
 from ..agent import COMMANDS
-from ..agent.messages import INPUT, MEASUREMENT, PLANT, STATE, Message
+from ..agent.messages import INPUT, MEASUREMENT, STATE, Message, measurement_message
 from ..agent.realtime import RealtimeAgent
 from ..agent.records import Learned
 from ..logs.table import read_saved_log
@@ -79,7 +79,7 @@ class AgentNode(Bridge):
         self._report_at, self._reports = -math.inf, 0
 
     def _set(self, message: Float64MultiArray) -> None:
-        self._agent.request_setpoint(np.array(message.data))
+        self._agent.planner.request_setpoint(np.array(message.data))
         self.flush()
 
     def _obey(
@@ -114,7 +114,7 @@ class AgentNode(Bridge):
             if reading := self._sensors.read(now):
                 tick, values, fault = reading
                 fault = fault or self._actuators.guard(now)
-                message = Message(MEASUREMENT, PLANT, agent.name, 0, 0, tick, 0, values, text=fault)
+                message = measurement_message(agent.name, 0, tick, values, fault=fault)
                 agent.receive(message, now)
                 agent.outbox += [] if fault else [message]
         if now >= self._report_at:
@@ -123,7 +123,7 @@ class AgentNode(Bridge):
         super().advance(now)
 
     def _report(self, now: float) -> None:
-        plan = self._agent.plan
+        plan = self._agent.planner.plan
         if plan and self._prediction.get_subscription_count():
             message = Float64MultiArray(data=array.array("d", plan.states.ravel()))
             stages, states = plan.states.shape

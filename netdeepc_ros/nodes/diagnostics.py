@@ -4,7 +4,7 @@ from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from ..agent.base import Agent
 from ..agent.messages import PHASES
-from ..agent.realtime import RealtimeAgent
+from ..agent.supervisor import State
 from ..solvers.base import FLAGS
 
 _HARMLESS = ("bounds_active", "warm_up")
@@ -16,11 +16,11 @@ def status_name(namespace: str) -> str:
 
 
 def agent_status(agent: Agent, namespace: str, now: float) -> DiagnosticStatus:
-    last, quality = agent.last, agent.quality
-    neighbours = agent.settings.neighbours
-    silent = [name for name in neighbours if now - agent.heard.get(name, -_SILENCE) > _SILENCE]
-    latched = isinstance(agent, RealtimeAgent) and agent.orders.latched
-    errors = [agent.fault] * bool(agent.fault) + ["emergency stop"] * latched
+    last, quality = agent.recorder.last, agent.planner.quality
+    neighbours, heard = agent.settings.neighbours, agent.links.heard
+    silent = [name for name in neighbours if now - heard.get(name, -_SILENCE) > _SILENCE]
+    fault, latched = agent.supervisor.fault, agent.supervisor.state is State.LATCHED
+    errors = [fault] * bool(fault) + ["emergency stop"] * latched
     warnings = [f"silent neighbour {name}" for name in silent]
     warnings += [FLAGS[flag] for flag in (last.flags if last else ()) if flag not in _HARMLESS]
     warnings += quality.get("warnings", ())
@@ -36,7 +36,7 @@ def agent_status(agent: Agent, namespace: str, now: float) -> DiagnosticStatus:
         "error of holding the last value": figure(quality.get("hold_error")),
         "step time (ms)": figure(1e3 * last.seconds if last else None),
         "rounds": last.rounds if last else "",
-        "fallbacks": agent.fallbacks,
+        "fallbacks": agent.recorder.fallbacks,
         "silent neighbours": " ".join(silent),
         "dropped messages": sum(agent.dropped.values()),
     }

@@ -10,7 +10,7 @@ import numpy as np
 import std_msgs.msg
 from sensor_msgs.msg import JointState
 
-from ..agent.realtime import MISSED_SAMPLES, tick_at
+from ..agent.ticks import MISSED_SAMPLES, tick_at
 from ..core.arrays import EMPTY, Array
 from ..core.errors import listed
 from ..scenario.hardware import ARRAYS, Channel

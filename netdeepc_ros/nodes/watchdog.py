@@ -48,14 +48,14 @@ class Watchdog(Shell):
                 continue
             self._reached.add(agent)
             # Within a tick, the safe input of a stop or an exit is the last word.
-            order = message.run, message.step, int(message.round in (MEET, END))
+            order = message.run, message.step, int(message.phase in (MEET, END))
             if order > self._latest.get(agent, (0, 0, 0)):
                 self._latest[agent], self._inputs[agent] = order, message.data
                 self._expiry[agent] = self.now() + SILENT_PERIODS * self._period
                 self.wake = min(self.wake, self._expiry[agent])
                 self._command.send(self._inputs)
             if self._command.obeyed():
-                self._answer(agent, message.step, message.round)
+                self._answer(agent, message.step, message.phase)
 
     def _answer(self, agent: str, step: int, phase: int) -> None:
         answer = Message(APPLIED, PLANT, agent, 0, 0, step, phase, text=self._topic)

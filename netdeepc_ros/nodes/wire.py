@@ -8,6 +8,7 @@ topic at the same moment share a publication.
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -30,6 +31,51 @@ RELIABLE = QoSProfile(depth=16)
 BEST_EFFORT = QoSProfile(depth=64, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
+class Header(NamedTuple):
+    """A message's tags as they stand in its label, with a space between each two."""
+
+    session: str
+    to: str
+    kind: str
+    sender: str
+    run: str
+    epoch: str
+    step: str
+    round: str
+    hops: str
+    again: str
+    text: str
+
+    @classmethod
+    def parse(cls, label: str) -> "Header":
+        words = label.split(" ", len(cls._fields) - 1)
+        if len(words) != len(cls._fields):
+            raise ValueError("too few tags")
+        return cls._make(words)
+
+    @staticmethod
+    def label(session: str, m: Message) -> str:
+        return (
+            f"{session} {m.to} {m.kind} {m.sender} {m.run} {m.epoch} {m.step} {m.round} "
+            f"{m.hops} {m.again:d} {m.text}"
+        )
+
+    def message(self, data: Array) -> Message:
+        return Message(
+            self.kind,
+            self.sender,
+            self.to,
+            int(self.run),
+            int(self.epoch),
+            int(self.step),
+            int(self.round),
+            data,
+            int(self.hops),
+            self.text,
+            self.again == "1",
+        )
+
+
 class Wire:
     """Encodes and decodes for one ``session``; nodes of another session are not heard."""
 
@@ -37,11 +83,7 @@ class Wire:
         self._prefix, self._dropped = f"{VERSION}/{session}", dropped
 
     def encode(self, messages: Sequence[Message]) -> bytes:
-        labels = [
-            f"{self._prefix} {m.to} {m.kind} {m.sender} {m.run} {m.epoch} {m.step} {m.round} "
-            f"{m.hops} {m.again:d} {m.text}"
-            for m in messages
-        ]
+        labels = [Header.label(self._prefix, message) for message in messages]
         return serialise(labels, [message.data for message in messages])
 
     def decode(self, packet: bytes, me: str | None, most: int = SMALL) -> list[Message]:
@@ -62,19 +104,16 @@ class Wire:
         found, end = [], 0
         for label, size in dimensions:
             data = numbers[end : (end := end + size)]
-            prefix, to, kind, sender, run, epoch, step, round_, hops, again, text = label.split(
-                " ", 10
-            )
-            if prefix != self._prefix:
+            header = Header.parse(label)
+            if header.session != self._prefix:
                 self._dropped["foreign"] += 1
-            elif me is not None and to != me and to != EVERY_NEIGHBOUR:
+            elif me is not None and header.to not in (me, EVERY_NEIGHBOUR):
                 continue
             # A NaN measurement is passed on: the agent must name the sensor.
-            elif kind == MEASUREMENT or math.isfinite(
+            elif header.kind == MEASUREMENT or math.isfinite(
                 data.sum() if size > 50 else sum(data.tolist())
             ):
-                tags = int(run), int(epoch), int(step), int(round_)
-                found.append(Message(kind, sender, to, *tags, data, int(hops), text, again == "1"))
+                found.append(header.message(data))
             else:
                 self._dropped["non-finite"] += 1
         if end != len(numbers) or not dimensions:

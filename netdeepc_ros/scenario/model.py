@@ -56,6 +56,11 @@ class AgentSpec:
     hardware: Hardware | None
 
     @property
+    def measured(self) -> tuple[str, ...]:
+        """The names of a measurement's entries. The states come first."""
+        return self.states
+
+    @property
     def state_columns(self) -> tuple[str, ...]:
         return tuple(f"{self.name}.{signal}" for signal in self.states)
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..agent.lockstep import never_appeared
+from ..agent.links import never_appeared
 from ..agent.messages import (
     ABORT,
     COLLECT,
@@ -20,8 +20,8 @@ from ..agent.messages import (
     Message,
 )
 from ..agent.orders import Orders
-from ..agent.realtime import MISSED_SAMPLES, check_clock, tick_at
 from ..agent.records import Event, Truth
+from ..agent.ticks import MISSED_SAMPLES, check_clock, tick_at
 from ..core.arrays import Array
 from ..core.errors import NetdeepcError, RunError
 from ..scenario.model import Scenario
@@ -148,17 +148,15 @@ class FreePlant(Plant):
             self._held_up, self._restarts = False, self._restarts + 1
             text = "the simulator was held up, and starts the collection again"
             self.records.append(Event("warning", text))
-            samples = scenario.collection.samples
-            self._orders = orders = orders.started(now, scenario.sample_time, samples)
+            self._orders = orders = orders.started(now, scenario.sample_time, self._samples)
         if (orders.stop or orders.emergency_stop) and not orders.running:
             self._give_up_on_collection(now)
             return
         waiting = [name for name in scenario.agents if name not in self._prepared]
         if not orders.start and not waiting:
-            samples = scenario.collection.samples * self._collect
-            self._orders = orders = orders.started(now, scenario.sample_time, samples)
+            self._orders = orders = orders.started(now, scenario.sample_time, self._samples)
         elif not orders.start and now > self._started + scenario.timeout:
             absent = [name for name in waiting if name not in self._heard]
             raise RunError(never_appeared(absent or waiting, scenario.timeout))
         if self.step <= orders.begin:
-            self._broadcast(ORDERS, json.dumps(orders))
+            self.broadcast(ORDERS, json.dumps(orders))

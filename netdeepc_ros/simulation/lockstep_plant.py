@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 
-from ..agent.lockstep import fell_silent, never_appeared
+from ..agent.links import fell_silent, never_appeared
 from ..agent.messages import (
     ABORT,
     COLLECT,
@@ -33,9 +33,11 @@ class LockstepPlant(Plant):
         if self.done or message.sender not in self._actuators:
             return
         self._heard[message.sender] = now
-        current = message.step == self.step and message.round == self.phase
+        current = message.step == self.step and message.phase == self.phase
         if current and message.kind in (INPUT, READY) and message.sender in self._missing:
             self._take(message)
+            if self.phase == COLLECT:
+                self._samples = max(self._samples, message.samples)
             if not self._missing:
                 self._move_on(now)
         elif message.kind == ABORT:
@@ -59,8 +61,7 @@ class LockstepPlant(Plant):
         except NetdeepcError as error:
             self.finish(error)
             return
-        collected = scenario.collection.samples * self._collect
-        lengths = 1, collected, 1, scenario.steps * self._control, 1
+        lengths = 1, self._samples, 1, scenario.steps * self._control, 1
         self.step += 1
         while self.step >= lengths[self.phase]:
             if self.phase == END:

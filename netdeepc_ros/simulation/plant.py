@@ -5,13 +5,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..agent.collection import planned_samples
 from ..agent.machine import Machine
 from ..agent.messages import (
     INPUT,
-    MEASUREMENT,
     MEET,
     PLANT,
     Message,
+    measurement_message,
 )
 from ..agent.orders import network_number
 from ..agent.resend_timer import ResendTimer
@@ -32,7 +33,7 @@ class Plant(Machine):
     ) -> None:
         super().__init__(PLANT, run, network_number(scenario.fingerprint))
         self._scenario, self._process = scenario, process
-        self._collect, self._control = collect, control
+        self._samples, self._control = planned_samples(scenario) * collect, control
         agents = scenario.agents
         self._outputs = _slices({name: len(spec.states) for name, spec in agents.items()})
         self._actuators = _slices({name: len(spec.inputs) for name, spec in agents.items()})
@@ -52,9 +53,11 @@ class Plant(Machine):
 
     def _offer(self, names: Iterable[str], now: float) -> None:
         """Send this step's measurements."""
-        values, tags = self._process.measure(), (self._process.episode, self.step, self.phase)
+        values, episode = self._process.measure(), self._process.episode
         self._offered = {
-            name: Message(MEASUREMENT, PLANT, name, self.run, *tags, values[self._outputs[name]])
+            name: measurement_message(
+                name, self.run, self.step, values[self._outputs[name]], self.phase, episode
+            )
             for name in names
         }
         self.outbox += self._offered.values()

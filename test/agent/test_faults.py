@@ -64,7 +64,7 @@ def test_an_agent_that_never_appears_is_named(realtime):
 
 def test_in_lock_step_an_agent_that_dies_is_named():
     run = local_run(example("chain3", timeout=5))
-    run.network.run(stop=lambda: run.network.machines["left"].last is not None)
+    run.network.run(stop=lambda: run.network.machines["left"].recorder.last is not None)
     del run.network.machines["right"]
     run.network.run()
     assert "agent 'right' has been silent" in str(run.outcome()[1])
@@ -150,7 +150,7 @@ def test_any_agent_can_die_and_return(seed):
 def test_a_late_solution_falls_back_to_the_plan_and_then_to_the_safe_input():
     live = Live(1, defaults={"u_safe": 0.25}).reach(20)
     agent, receive = live.machines["a3"], live.machines["a3"].receive
-    plan = agent.plan.inputs
+    plan = agent.planner.plan.inputs
     agent.receive = lambda m, now: None if m.kind == STATE else receive(m, now)
     applied = inputs_of(finished(live.run), "a3")
     assert np.array_equal(applied[20 : 20 + len(plan)], plan)
@@ -331,4 +331,4 @@ def test_an_agent_that_was_frozen_sends_no_stale_input():
     live.wait(5)
     agent.advance(live.network.now)
     assert [m.data.any() for m in agent.outbox if m.kind == INPUT] == [False]
-    assert agent.fallbacks == 5
+    assert agent.recorder.fallbacks == 5

@@ -15,8 +15,9 @@ from ..logs.log import Log
 from ..scenario.model import AgentSettings
 from ..solvers.base import EVERY_NEIGHBOUR, Plan, Port, Situation, Solver, Task
 from ..solvers.registry import make_solver
-from .messages import STATE
 from .setpoints import Setpoints
+
+STATE = "state"  # the kind of message in which neighbours swap their measurements
 
 # The share of each prediction error that goes into the disturbance estimate. An exact predictor
 # takes all of it; any other filters, so that noise and model error are not fed straight back.

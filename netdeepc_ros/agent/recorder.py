@@ -1,0 +1,61 @@
+"""What an agent tells its user: a record of each step, and events."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..scenario.model import AgentSpec
+from ..solvers.base import FLAGS
+from .records import Event, Record, Step
+
+_REPORTED = ("terminal_relaxed", "setpoint_unreachable", "uncertified", "state_bound_violated")
+
+
+def outside_bounds(spec: AgentSpec, states: Array) -> Array:
+    excess = np.maximum(spec.x_min - states, states - spec.x_max)
+    return excess > 1e-6 * np.maximum(np.abs(states), 1e-3)
+
+
+class Recorder:
+    """``last`` is the latest step's record, and ``fallbacks`` counts the steps without a plan."""
+
+    def __init__(self, spec: AgentSpec, records: list[Record]) -> None:
+        self._spec, self._records = spec, records
+        self._bounded = bool(np.isfinite([spec.x_min, spec.x_max]).any())
+        self._unknown = np.full(len(spec.states), np.nan)
+        self._told: set[str] = set()
+        self.last: Step | None = None
+        self.fallbacks = 0
+
+    def add(self, record: Record) -> None:
+        self._records.append(record)
+
+    def say(self, level: str, text: str) -> None:
+        self.add(Event(level, text, self.last.step if self.last else None))
+
+    def say_once(self, level: str, text: str) -> None:
+        if text not in self._told:
+            self._told.add(text)
+            self.say(level, text)
+
+    def step(
+        self,
+        step: int,
+        origin: int,
+        measurement: Array | None,
+        inputs: Array,
+        seconds: float,
+        planned: dict[str, Any],
+    ) -> None:
+        """Record a control step. ``planned`` holds the other fields of ``Step``, by name."""
+        states = self._unknown if measurement is None else measurement[: len(self._unknown)]
+        if self._bounded and outside_bounds(self._spec, states).any():
+            planned["flags"] += ("state_bound_violated",)
+        if flags := planned["flags"]:
+            self.fallbacks += "fallback" in flags
+            for flag in set(_REPORTED).intersection(flags) - self._told:
+                self._told.add(flag)
+                self.add(Event("warning", FLAGS[flag], step))
+        self.last = Step(step, origin, states, inputs, seconds=seconds, **planned)
+        self._records.append(self.last)

@@ -1,0 +1,116 @@
+"""The supervisor, which alone decides what input leaves an agent.
+
+Collection and planning only propose inputs. A proposal passes in the state ``DRIVING``, kept within
+the bounds and rate limits. In every other state the safe input takes its place.
+"""
+
+import math
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..scenario.model import AgentSpec
+from .orders import Orders
+
+SAFE_FLAGS = ("fallback", "safe_input")
+
+
+class State(Enum):
+    STOPPED = auto()  # not started, or stopped by an order
+    WAITING = auto()  # started, but kept from acting by a fault that may clear by itself
+    DRIVING = auto()
+    TRIPPED = auto()  # started, but kept from acting by a fault that holds until a stop
+    LATCHED = auto()  # an emergency stop holds until a reset
+    ENDED = auto()
+
+
+class Trigger(Enum):
+    """The events that move the supervisor."""
+
+    START = auto()
+    STOP = auto()
+    EMERGENCY_STOP = auto()
+    RESET = auto()
+    HEALTHY = auto()  # a sound measurement has come, and nothing else is amiss
+    FAULT = auto()
+    TRIP = auto()
+    END = auto()
+
+
+_ALWAYS = {Trigger.EMERGENCY_STOP: State.LATCHED, Trigger.END: State.ENDED}
+_STARTED = {Trigger.STOP: State.STOPPED, Trigger.TRIP: State.TRIPPED, **_ALWAYS}
+
+# An event that a state's row does not list leaves that state as it is.
+TRANSITIONS: dict[State, dict[Trigger, State]] = {
+    State.STOPPED: {Trigger.START: State.WAITING, **_ALWAYS},
+    State.WAITING: {Trigger.HEALTHY: State.DRIVING, **_STARTED},
+    State.DRIVING: {Trigger.FAULT: State.WAITING, **_STARTED},
+    State.TRIPPED: _STARTED,
+    State.LATCHED: {Trigger.RESET: State.STOPPED, **_ALWAYS},
+    State.ENDED: {},
+}
+
+
+class Proposal(NamedTuple):
+    """Inputs, and remarks on them from ``solvers.base.FLAGS``."""
+
+    inputs: Array
+    flags: tuple[str, ...] = ()
+
+
+class Supervisor:
+    """``applied`` is the input that left last, and ``engaged`` says whether any has left."""
+
+    def __init__(self, spec: AgentSpec, applied: Array) -> None:
+        self._spec, self._safe = spec, Proposal(spec.u_safe, SAFE_FLAGS)
+        self._limited = bool(np.isfinite([spec.u_min, spec.u_max, spec.du_max]).any())
+        self._fault = self._trip = ""
+        self.state, self.applied, self.engaged = State.STOPPED, applied, False
+
+    @property
+    def fault(self) -> str:
+        """What keeps the agent from acting, apart from the operator's orders."""
+        return self._trip if self.state is State.TRIPPED else self._fault
+
+    def handle(self, event: Trigger) -> None:
+        self.state = TRANSITIONS[self.state].get(event, self.state)
+
+    def report(self, fault: str) -> None:
+        """Take in the present fault. An empty one says that all is well."""
+        if fault or self._fault or self.state is State.WAITING:
+            self._fault = fault
+            self.handle(Trigger.FAULT if fault else Trigger.HEALTHY)
+
+    def trip(self, fault: str) -> bool:
+        """Take in a fault that holds until a stop. Return whether it is news."""
+        before, self._trip = self.state, fault
+        self.handle(Trigger.TRIP)
+        return self.state is not before
+
+    def follow(self, before: Orders, after: Orders) -> None:
+        """Take in new orders. They may hold several that were given since the last were heard."""
+        self.handle(Trigger.EMERGENCY_STOP if after.latched else Trigger.RESET)
+        if not after.running or after.start != before.start:
+            self.handle(Trigger.STOP)
+        if after.running:
+            self.handle(Trigger.START)
+            self.report(self._fault)
+
+    def decide(self, proposal: Proposal | None) -> Proposal:
+        """The input that leaves now. The safe input is not held back by the rate limits."""
+        if (
+            proposal is None
+            or self.state is not State.DRIVING
+            or "safe_input" in proposal.flags
+            or not math.isfinite(sum(proposal.inputs.tolist()))
+        ):
+            proposal = self._safe
+        elif self._limited:
+            spec, last = self._spec, self.applied
+            inputs = np.minimum(np.maximum(proposal.inputs, last - spec.du_max), last + spec.du_max)
+            inputs = np.minimum(np.maximum(inputs, spec.u_min), spec.u_max)
+            proposal = Proposal(inputs, proposal.flags)
+        self.applied, self.engaged = proposal.inputs, True
+        return proposal
