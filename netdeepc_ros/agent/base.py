@@ -43,32 +43,30 @@ class Agent(Machine):
     def receive(self, message: Message, now: float) -> None:
         if self.done:
             return
+        links = self.links
         try:
             if message.kind == HELLO:
-                if greeting := self.links.greet(message, now):
+                if greeting := links.greet(message, now):
                     self._greeted(greeting, now)
-            elif self.links.runs.get(message.sender) == message.run:
-                self.links.heard[message.sender] = now
-                self._from_neighbour(message, now)
-            else:
+            elif links.runs.get(message.sender) != message.run:
                 self._from_outside(message, now)
+            else:
+                links.heard[message.sender] = now
+                part = self.collector if message.epoch == COLLECTION_EPOCH else self.planner
+                if message.kind not in _EXCHANGED:
+                    self._from_neighbour(message, part.mailbox, now)
+                elif part.receive(message, now):
+                    self._proceed(now)
         except _TROUBLES as error:
             self._trouble(error)
-        if not self.done:
-            self.wake = min(self.wake, self.planner.wake, self.collector.mailbox.ask_at)
 
-    def _from_neighbour(self, message: Message, now: float) -> None:
-        kind = message.kind
-        part = self.collector if message.epoch == COLLECTION_EPOCH else self.planner
-        if kind in _EXCHANGED:
-            part.receive(message, now)
-            self._proceed(now)
-        elif kind == ASK:
-            if not part.mailbox.answer(message):
+    def _from_neighbour(self, message: Message, mailbox: Mailbox, now: float) -> None:
+        if message.kind == ASK:
+            if not mailbox.answer(message):
                 self._asked_early(message.sender, now)
-        elif kind == GOT:
-            part.mailbox.forget(message)
-        elif kind == ABORT:
+        elif message.kind == GOT:
+            mailbox.forget(message)
+        elif message.kind == ABORT:
             self._obey_abort(message)
         else:
             self._from_outside(message, now)

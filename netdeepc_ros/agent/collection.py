@@ -72,12 +72,13 @@ class Collector:
         self._rows.append(row)
         self._owner.records.append(Sample(index, row))
 
-    def receive(self, message: Message, now: float) -> None:
+    def receive(self, message: Message, now: float) -> bool:
+        """Take in a neighbour's state. Return whether the row is now complete."""
         size = len(self._settings.topology.states[message.sender])
         if message.kind == STATE and len(message.data) == size:
-            self.mailbox.deliver(message, now)
-        else:
-            self._owner.dropped["malformed"] += 1
+            return self.mailbox.deliver(message, now)
+        self._owner.dropped["malformed"] += 1
+        return False
 
     def log(self) -> Log:
         columns, earlier = self._settings.columns, self._earlier

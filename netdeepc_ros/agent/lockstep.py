@@ -36,8 +36,9 @@ class LockstepAgent(Agent):
         super().__init__(settings, run, log)
         self._control = control
         self._request: Message | None = None  # the plant's latest measurement
+        self._position, self._length = (-1, 0), len(settings.spec.measured)
         self._answer: Message | None = None
-        self._decided = Proposal(self.supervisor.applied)
+        self._decided: Proposal = self.supervisor.applied, ()
         self._started = self._plant_heard = math.inf
         self._shown: dict[str, float] = {}
         self.supervisor.handle(Trigger.START)  # there is no operator, and no sensor that can fail
@@ -85,15 +86,16 @@ class LockstepAgent(Agent):
             self.dropped["stale"] += 1
         elif message.kind == ABORT:
             self._obey_abort(message)
-        elif message.kind != MEASUREMENT or len(message.data) != len(self.settings.spec.measured):
+        elif message.kind != MEASUREMENT or len(message.data) != self._length:
             self.dropped["malformed"] += 1
         else:
             self._plant_heard, position = now, (message.phase, message.step)
-            if not latest or position > (self.phase, latest.step):
-                self._request, self._answer, self.phase = message, None, position[0]
+            if position > self._position:
+                self._request, self._answer = message, None
+                self._position, self.phase = position, position[0]
                 self._act(message, now)
                 self._proceed(now)
-            elif position == (self.phase, latest.step) and self._answer:
+            elif position == self._position and self._answer:
                 self.outbox.append(self._answer.repeated(PLANT))
             else:
                 self._asked_early(PLANT, now)
@@ -106,7 +108,7 @@ class LockstepAgent(Agent):
                 self._decided = self._decide_planned(step)
             self.planner.measure(step, step, values, supervisor.applied, now)
         elif self.phase == COLLECT:
-            supervisor.decide(Proposal(self.collector.excite(values)))
+            supervisor.decide((self.collector.excite(values), ()))
             self.collector.sample(step, request.episode, values, supervisor.applied, now)
         elif self.phase == LEARN:
             self.planner.learn(self.collector.log())

@@ -48,8 +48,11 @@ class Mailbox:
         self._inbox, self._sent = self._received.pop(folder, {}), {}
         # A neighbour is at most one step behind, or else still in the set-up.
         kept = self._kept
-        self._kept = {key: kept[key] for key in (before, (epoch, SETUP)) if key in kept}
-        self._kept[folder] = self._sent
+        self._kept = {
+            (epoch, SETUP): kept.get((epoch, SETUP), {}),
+            before: kept.get(before, {}),
+            folder: self._sent,
+        }
         self._task = task
         self._resume(None, now)
 
@@ -66,7 +69,8 @@ class Mailbox:
         if kind != STATE:
             self.messages += self._degree if to == EVERY_NEIGHBOUR else 1
 
-    def deliver(self, message: Message, now: float) -> None:
+    def deliver(self, message: Message, now: float) -> bool:
+        """Take in a message. Return whether it let the coroutine run to its end."""
         key = message.sender, message.kind, message.round
         if message.step != self._step or message.epoch != self._epoch:
             self._file(key, message)
@@ -77,10 +81,12 @@ class Mailbox:
                 self._resend.learn(was_lost=message.again)
             if not self.missing:
                 self._resume(self._collect(), now)
+                return self._task is None
         elif message.round > len(self._sent) + _MAX_ROUND_LEAD:
             self._owner.dropped["malformed"] += 1
         else:
             self._inbox.setdefault(key, message)
+        return False
 
     def _file(self, key: Awaited, message: Message) -> None:
         """Keep a message that came early."""
@@ -99,7 +105,7 @@ class Mailbox:
             if message.hops > self.hops and message.kind != STATE:
                 self.hops = message.hops
             arrays.append(message.data)
-            if len(message.data) > _LARGE and message.to != EVERY_NEIGHBOUR:
+            if message.data.size > _LARGE and message.to != EVERY_NEIGHBOUR:
                 del self._inbox[key]
                 self._mention(GOT, key)
         return arrays
@@ -112,9 +118,11 @@ class Mailbox:
             except StopIteration:
                 self.missing = set()
                 return
-            self.missing = set(self._awaited).difference(self._inbox)
+            self.missing = {*self._awaited}.difference(self._inbox)
             if self.missing:
                 self._task, self._asks, self.ask_at = task, 0, now + self._resend.first
+                if self.ask_at < self._owner.wake:
+                    self._owner.wake = self.ask_at
                 return
             arrays = self._collect()
 

@@ -36,6 +36,9 @@ class Planner:
         self._epoch, self._solved = 0, -1
         spec = settings.spec
         self._no_targets = np.full(len(spec.states), np.nan), np.full(len(spec.inputs), np.nan)
+        # A neighbour's state is followed by its target where the scenario gives whole equilibria.
+        copies, states = 1 + (settings.control.targets == "given"), settings.topology.states
+        self._lengths = {name: copies * len(states[name]) for name in settings.neighbours}
         self.mailbox = mailbox
         self.quality: dict[str, Any] = {}
         self.formed, self.fault = False, ""
@@ -96,17 +99,12 @@ class Planner:
             self._recorder.say_once("warning", f"fell back on the last plan: {error}")
         self._solved = step
 
-    def receive(self, message: Message, now: float) -> None:
-        """Take in a neighbour's state, or its share of a solution."""
-        if message.kind != STATE or len(message.data) == self._state_length(message.sender):
-            self.mailbox.deliver(message, now)
-        else:
-            self._owner.dropped["malformed"] += 1
-
-    def _state_length(self, name: str) -> int:
-        """A state is followed by its target where the scenario gives whole equilibria."""
-        size = len(self._settings.topology.states[name])
-        return 2 * size if self._settings.control.targets == "given" else size
+    def receive(self, message: Message, now: float) -> bool:
+        """Take in a state or a share of a solution. Return whether ``ready`` may have changed."""
+        if message.kind != STATE or len(message.data) == self._lengths[message.sender]:
+            return self.mailbox.deliver(message, now)
+        self._owner.dropped["malformed"] += 1
+        return False
 
     def ready(self, step: int) -> bool:
         """Whether nothing is gained by waiting any longer with this step."""
@@ -114,20 +112,14 @@ class Planner:
 
     def propose(self, step: int) -> Proposal | None:
         """The best input that there is for this step, ready or not. None asks for the safe one."""
-        return Proposal(*self._controller.input_for(step)) if self._controller else None
+        return self._controller.input_for(step) if self._controller else None
 
-    def step_fields(self, flags: tuple[str, ...]) -> dict[str, Any]:
-        """What a ``Step`` record says of planning. ``flags`` are those of the input that left."""
+    def step_fields(self, flags: tuple[str, ...]) -> tuple[Any, ...]:
+        """A ``Step``'s fields between ``inputs`` and ``seconds``, for an input with these flags."""
         plan, mailbox = self.plan, self.mailbox
         states, inputs = (plan.target_states, plan.target_inputs) if plan else self._no_targets
-        return {
-            "target_states": states,
-            "target_inputs": inputs,
-            "flags": flags,
-            "rounds": mailbox.hops,
-            "messages": mailbox.messages,
-            "passes": plan.passes if plan and "fallback" not in flags else 0,
-        }
+        passes = plan.passes if plan and "fallback" not in flags else 0
+        return states, inputs, flags, mailbox.hops, mailbox.messages, passes
 
     def end_tick(self) -> None:
         """In real time, the tick's input has left. A solve that has not finished is dropped."""

@@ -105,6 +105,8 @@ class RealtimeAgent(Agent):
         if self._tick.open and now >= self._deadline():
             self.advance(now)  # what comes after the deadline is late, even if the timer is too
         super().receive(message, now)
+        if not self.done:
+            self.wake = min(self.wake, self.planner.wake, self.collector.mailbox.ask_at)
 
     def finish(self, failure: NetdeepcError | None = None, *, spread: bool = True) -> None:
         # Once control is under way, the others carry on without this agent.
@@ -310,10 +312,10 @@ class RealtimeAgent(Agent):
 
     def _send(self, inputs: Array | None) -> None:
         """Propose these inputs to the supervisor, or with None the safe input."""
-        self._publish(self.supervisor.decide(None if inputs is None else Proposal(inputs)))
+        self._publish(self.supervisor.decide(None if inputs is None else (inputs, ())))
 
     def _publish(self, decided: Proposal) -> None:
         tick = self._tick
-        tick.flags = decided.flags
-        tick.answer = input_message(self.name, self.run, tick.number, decided.inputs, self.phase)
+        inputs, tick.flags = decided
+        tick.answer = input_message(self.name, self.run, tick.number, inputs, self.phase)
         self.outbox.append(tick.answer)

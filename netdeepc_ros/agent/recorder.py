@@ -46,16 +46,17 @@ class Recorder:
         measurement: Array | None,
         inputs: Array,
         seconds: float,
-        planned: dict[str, Any],
+        planned: tuple[Any, ...],
     ) -> None:
-        """Record a control step. ``planned`` holds the other fields of ``Step``, by name."""
+        """Record a control step. ``planned`` comes from ``Planner.step_fields``."""
         states = self._unknown if measurement is None else measurement[: len(self._unknown)]
+        record = Step._make((step, origin, states, inputs, *planned, seconds))
         if self._bounded and outside_bounds(self._spec, states).any():
-            planned["flags"] += ("state_bound_violated",)
-        if flags := planned["flags"]:
+            record = record._replace(flags=(*record.flags, "state_bound_violated"))
+        if flags := record.flags:
             self.fallbacks += "fallback" in flags
             for flag in set(_REPORTED).intersection(flags) - self._told:
                 self._told.add(flag)
                 self.add(Event("warning", FLAGS[flag], step))
-        self.last = Step(step, origin, states, inputs, seconds=seconds, **planned)
-        self._records.append(self.last)
+        self.last = record
+        self._records.append(record)

@@ -6,15 +6,13 @@ the bounds and rate limits. In every other state the safe input takes its place.
 
 import math
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..scenario.model import AgentSpec
 from .orders import Orders
-
-SAFE_FLAGS = ("fallback", "safe_input")
 
 
 class State(Enum):
@@ -39,6 +37,7 @@ class Trigger(Enum):
     END = auto()
 
 
+_DRIVING = State.DRIVING  # looking it up at each step would cost more than deciding does
 _ALWAYS = {Trigger.EMERGENCY_STOP: State.LATCHED, Trigger.END: State.ENDED}
 _STARTED = {Trigger.STOP: State.STOPPED, Trigger.TRIP: State.TRIPPED, **_ALWAYS}
 
@@ -53,18 +52,14 @@ TRANSITIONS: dict[State, dict[Trigger, State]] = {
 }
 
 
-class Proposal(NamedTuple):
-    """Inputs, and remarks on them from ``solvers.base.FLAGS``."""
-
-    inputs: Array
-    flags: tuple[str, ...] = ()
+Proposal: TypeAlias = tuple[Array, tuple[str, ...]]  # inputs, and flags of ``solvers.base.FLAGS``
 
 
 class Supervisor:
     """``applied`` is the input that left last, and ``engaged`` says whether any has left."""
 
     def __init__(self, spec: AgentSpec, applied: Array) -> None:
-        self._spec, self._safe = spec, Proposal(spec.u_safe, SAFE_FLAGS)
+        self._spec, self._safe = spec, (spec.u_safe, ("fallback", "safe_input"))
         self._limited = bool(np.isfinite([spec.u_min, spec.u_max, spec.du_max]).any())
         self._fault = self._trip = ""
         self.state, self.applied, self.engaged = State.STOPPED, applied, False
@@ -100,17 +95,12 @@ class Supervisor:
 
     def decide(self, proposal: Proposal | None) -> Proposal:
         """The input that leaves now. The safe input is not held back by the rate limits."""
-        if (
-            proposal is None
-            or self.state is not State.DRIVING
-            or "safe_input" in proposal.flags
-            or not math.isfinite(sum(proposal.inputs.tolist()))
-        ):
-            proposal = self._safe
+        inputs, flags = proposal if proposal and self.state is _DRIVING else self._safe
+        if "safe_input" in flags or not math.isfinite(sum(inputs.tolist())):
+            inputs, flags = self._safe
         elif self._limited:
             spec, last = self._spec, self.applied
-            inputs = np.minimum(np.maximum(proposal.inputs, last - spec.du_max), last + spec.du_max)
+            inputs = np.minimum(np.maximum(inputs, last - spec.du_max), last + spec.du_max)
             inputs = np.minimum(np.maximum(inputs, spec.u_min), spec.u_max)
-            proposal = Proposal(inputs, proposal.flags)
-        self.applied, self.engaged = proposal.inputs, True
-        return proposal
+        self.applied, self.engaged = inputs, True
+        return inputs, flags

@@ -70,7 +70,7 @@ class Controller:
         equilibrium = None if equilibrium is None else equilibrium.copy()
         situation = Situation(step, self._past, upcoming, equilibrium, self._disturbance)
         plan = yield from self._solver.solve(situation)
-        if not math.isfinite(plan.inputs.sum()):
+        if not math.isfinite(sum(plan.inputs.ravel().tolist())):
             raise ArithmeticError("the plan is not finite")
         self.plan, self._plan_start = plan, start
 

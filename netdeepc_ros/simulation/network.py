@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from ..agent.machine import Machine
-from ..agent.messages import ABORT, HELLO, ORDERS, PLANT, Message
+from ..agent.messages import ABORT, HELLO, ORDERS, PLANT, STATE, Message
 from ..agent.records import Record
 from ..core.topology import Topology
 from ..solvers.base import EVERY_NEIGHBOUR
@@ -72,11 +72,11 @@ class LocalNetwork:
                     self._drain(machine)
 
     def _deliver_ready(self, stop: Callable[[], bool]) -> bool:
-        ready, machines, now = self._ready, self.machines, self.now
+        ready, find, now = self._ready, self.machines.get, self.now
         while ready:
             message = ready.popleft()
             for name in self._audience(message) if message.to == EVERY_NEIGHBOUR else (message.to,):
-                machine = machines.get(name)
+                machine = find(name)
                 if machine is not None:
                     machine.receive(message, now)
                     if machine.outbox or machine.records:
@@ -86,6 +86,8 @@ class LocalNetwork:
         return not stop()
 
     def _audience(self, message: Message) -> Sequence[str]:
+        if message.kind == STATE:  # by far the commonest
+            return self._neighbours[message.sender]
         if message.kind == ORDERS or message.sender == PLANT:
             return [name for name in self.machines if name != message.sender]
         neighbours = self._neighbours[message.sender]
