@@ -1,18 +1,20 @@
-"""Which processes a run needs. ``netdeepc`` and the launch files both start exactly these."""
+"""Which processes a run needs."""
 
 import os
 import secrets
+import subprocess
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from ..agent.messages import PLANT
-from ..nodes import environment
+from ..nodes.environment import process_environment
 from ..results.folder import SCENARIO
 from ..scenario.model import Scenario
 from ..solvers.tree import spanning_tree
-from .preparation import Prepared, check_namespace
+from .preparation import Prepared
+from .ros_arguments import check_namespace
 
 # On one computer Fast DDS finds 32 processes; some are left for the user's own tools.
 MAX_PROCESSES = 26
@@ -22,24 +24,39 @@ _SHARED_SESSION = "0"
 
 @dataclass(frozen=True)
 class Process:
-    """``members`` are the machines that it runs. With none, it only serves and never ends alone."""
+    """``machines`` are the agents or the plant in it. One with none never ends by itself."""
 
     label: str
     role: str
-    members: tuple[str, ...]
+    machines: tuple[str, ...]
     command: tuple[str, ...]
+
+    def start(self, output: int) -> "subprocess.Popen[bytes]":
+        """In a session of its own, so that no key at the terminal stops or kills it."""
+        return subprocess.Popen(
+            self.command,
+            env=process_environment(),
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
 
 
 @dataclass(frozen=True)
 class Options:
-    """``only`` names the one agent (or PLANT) to start; ``watchdogs`` are command topics."""
+    """``only`` names the one agent (or PLANT) to start; ``watchdogs`` are command topics.
+
+    ``ros_arguments`` go to every node.
+    """
 
     namespace: str = ""
     use_sim_time: bool = False
     monitor: bool = False
     only: str | None = None
     watchdogs: Sequence[str] | None = None
-    quiet: bool = False
+    respawn: bool = False
+    ros_arguments: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "namespace", check_namespace(self.namespace))
@@ -57,13 +74,14 @@ def deploy(prepared: Prepared, folder: Path, options: Options) -> list[Process]:
         f"--job={'collect' * job.collect},{'control' * job.control}",
         f"--parent={os.getpid()}",
         *("--ros-args", "--disable-external-lib-logs"),
-        *["--disable-stdout-logs"] * options.quiet,
-        *["-p", "use_sim_time:=true"] * options.use_sim_time,
     )
+    given = (*options.ros_arguments, *["-p", "use_sim_time:=true"] * options.use_sim_time)
 
-    def process(label: str, role: str, members: Sequence[str], names: Sequence[str]) -> Process:
+    def process(label: str, role: str, machines: Sequence[str], names: Sequence[str]) -> Process:
+        # A machine's events are printed from its journal, so its ROS log would repeat them.
+        quiet = ["--disable-stdout-logs"] * (bool(machines) and "--log-level" not in given)
         command = (sys.executable, "-m", "netdeepc_ros.nodes", role, *names, *shared)
-        return Process(label, role, tuple(members), command)
+        return Process(label, role, tuple(machines), (*command, *quiet, *given))
 
     topics = own_topics(scenario, only) if options.watchdogs is None else options.watchdogs
     found = [process("watchdog", "watchdog", [], topics)] if topics else []
@@ -110,12 +128,3 @@ def _free_memory() -> int:
         return next(int(line.split()[1]) << 10 for line in lines if line.startswith("MemAvailable"))
     except (OSError, StopIteration):
         return MAX_PROCESSES * _PROCESS_BYTES
-
-
-def process_environment() -> dict[str, str]:
-    """The user's environment, with defaults filled in and this very package importable."""
-    found = dict(os.environ)
-    environment.prepare(found)
-    here = str(Path(__file__).absolute().parents[2])
-    found["PYTHONPATH"] = os.pathsep.join(filter(None, [found.get("PYTHONPATH"), here]))
-    return found

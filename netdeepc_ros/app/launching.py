@@ -1,45 +1,56 @@
-"""The deployment as a launch description. Only the launch files import this."""
+"""The ``netdeepc`` command as a launch description. Only the launch files import this.
 
+The command is started as a ``Node`` action, so launch_ros hands it pushed namespaces, remappings
+and parameters. It starts its nodes outside the terminal's process group, where Ctrl-Z and Ctrl-\\
+do not reach them.
+"""
+
+import inspect
 import os
-from pathlib import Path
+import sys
+from collections.abc import Mapping
 from typing import Any
 
 from ament_index_python import get_packages_with_prefixes
 from launch.actions import (
     DeclareLaunchArgument,
     EmitEvent,
-    ExecuteProcess,
-    LogInfo,
+    GroupAction,
+    IncludeLaunchDescription,
     OpaqueFunction,
 )
-from launch.events import matches_action
+from launch.events import Shutdown, matches_action
 from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
 
-from ..core.errors import RunError
-from ..nodes.environment import exit_status
-from ..results.folder import default_folder, read_result, write_result
+from ..nodes.environment import FRAME, process_environment
 from ..scenario.fields import Field
-from .deployment import Options, Process, deploy, process_environment
 from .examples import config_folder
-from .preparation import join_folder, open_folder, open_scenario, prepare
+from .interruption import LAUNCHER
+from .ros_arguments import join_namespaces
 
 _ARGUMENTS = {
     "scenario": ("demo", "a YAML file, or the name of an example"),
-    "namespace": ("", "the ROS namespace"),
+    "namespace": ("", "the ROS namespace; a relative one lies in any pushed namespace"),
     "out": ("", "the run folder (default: a new one under runs/)"),
     "use_sim_time": ("false", "follow /clock in real-time mode"),
     "rviz": ("false", "start the monitor and RViz"),
     "monitor": ("false", "start the monitor alone"),
+    "frame": ("", f"the frame of the monitor's markers (default: {FRAME})"),
+    "respawn": ("false", "in real time, start an agent or a watchdog again if it dies"),
+    "shutdown_on_failure": ("false", "shut the whole launch down if the run fails"),
     "overwrite": ("false", "replace an earlier run in `out`"),
     "steps": ("", "control steps (default: the scenario's)"),
     "solver": ("", "replaces control.solver"),
     "data": ("", f"logs or run folders to learn from, joined by '{os.pathsep}'"),
     "agent": ("", "the agent to run"),
 }
-_COMMON = ("scenario", "namespace", "out", "use_sim_time", "rviz", "monitor")
+_COMMON = (
+    *("scenario", "namespace", "out", "use_sim_time", "rviz", "monitor", "frame", "respawn"),
+    "shutdown_on_failure",
+)
 _MODES = {
     "run": ("overwrite", "solver", "steps"),
     "collect": ("overwrite", "solver"),
@@ -47,10 +58,11 @@ _MODES = {
     "agent": ("agent", "data"),
 }
 _REQUIRED = {"control": "data", "agent": "agent"}
+_PARTING = "60"  # seconds that launch allows after Ctrl-C, for the report of a long run
 
 
 def launch_description(mode: str) -> LaunchDescription:
-    names = (*_COMMON, *_MODES[mode])
+    names, outer = (*_COMMON, *_MODES[mode]), _includers_configurations()
     declared = [
         DeclareLaunchArgument(
             name,
@@ -61,76 +73,83 @@ def launch_description(mode: str) -> LaunchDescription:
     ]
 
     def actions(context: Any) -> list[Any]:
-        given = {name: context.launch_configurations[name] or None for name in names}
-        return _actions(mode, Field(given, "launch argument"))
+        configurations = context.launch_configurations
+        given = Field({name: configurations[name] or None for name in names}, "launch argument")
+        return _actions(mode, given, configurations.get("ros_namespace") or "")
 
-    return LaunchDescription([*declared, OpaqueFunction(function=actions)])
+    def forget_arguments(context: Any) -> None:
+        for name in names if outer is not None else ():
+            context.launch_configurations.pop(name, None)
+            if outer and name in outer:
+                context.launch_configurations[name] = outer[name]
+
+    scoped = GroupAction([*declared, OpaqueFunction(function=actions)])
+    return LaunchDescription([scoped, OpaqueFunction(function=forget_arguments)])
 
 
-def _actions(mode: str, given: Field) -> list[Any]:
+def _includers_configurations() -> Mapping[str, Any] | None:
+    """The launch configurations as they are before the include that is loading this file.
+
+    An include writes its arguments into its parent's scope, where the next include would find
+    them. launch has no hook before it does so, but it loads the file first, from ``execute``.
+    """
+    frame = inspect.currentframe()
+    while frame and not isinstance(frame.f_locals.get("self"), IncludeLaunchDescription):
+        frame = frame.f_back
+    context = frame.f_locals.get("context") if frame else None
+    return dict(context.launch_configurations) if context else None
+
+
+def _command(mode: str, given: Field) -> list[str]:
     if mode in _REQUIRED:
         given[_REQUIRED[mode]].text()
-    steps = given["steps"].integer(least=1) if given["steps"].given else None
-    scenario = open_scenario(given["scenario"].text(), given["solver"].value, steps)
-    data = given["data"].text().split(os.pathsep) if given["data"].given else None
-    only, rviz = given["agent"].value, given["rviz"].flag()
-    monitor = rviz or given["monitor"].flag()
-    options = Options(given["namespace"].text(""), given["use_sim_time"].flag(), monitor, only)
-    if rviz and "rviz2" not in get_packages_with_prefixes():
-        raise given["rviz"].error("rviz2 is not installed; install it, or use monitor:=true")
-    prepared = prepare(scenario, data, control=mode != "collect", only=only)
-    folder = Path(given["out"].value or default_folder(scenario))
-    if only:
-        join_folder(prepared, folder, only)
-    else:
-        open_folder(prepared, folder, "ros", overwrite=given["overwrite"].flag())
-    crew = _Crew(deploy(prepared, folder, options), folder, realtime=scenario.realtime)
-    if rviz:
-        crew.helpers.append(
+    words = ["run" if mode == "control" else mode, given["scenario"].text()]
+    words += [given["agent"].text()] if mode == "agent" else []
+    for name in ("namespace", "out", "steps", "solver"):
+        words += [f"--{name}={given[name].text()}"] if given[name].given else []
+    for name in ("use_sim_time", "overwrite", "respawn"):
+        words += ["--" + name.replace("_", "-")] * given[name].flag()
+    words += ["--monitor"] * (given["monitor"].flag() or given["rviz"].flag())
+    return words + [f"--data={path}" for path in given["data"].text("").split(os.pathsep) if path]
+
+
+def _actions(mode: str, given: Field, pushed: str) -> list[Any]:
+    environment = process_environment() | {LAUNCHER: str(os.getpid())}
+    frame, fatal = given["frame"].text(""), given["shutdown_on_failure"].flag()
+    viewers = []
+    if given["rviz"].flag():
+        if "rviz2" not in get_packages_with_prefixes():
+            raise given["rviz"].error("rviz2 is not installed; install it, or use monitor:=true")
+        namespace = join_namespaces(pushed, given["namespace"].text(""))
+        viewers.append(
             Node(
                 package="rviz2",
                 executable="rviz2",
-                arguments=["-d", str(config_folder() / "netdeepc.rviz")],
-                remappings=[("/markers", f"{options.namespace}/markers")],
-                env=process_environment(),
+                arguments=["-d", str(config_folder() / "netdeepc.rviz"), "-f", frame or FRAME],
+                remappings=[("/markers", f"{namespace}/markers")],
+                env=environment,
             )
         )
-    return [*(LogInfo(msg=note) for note in prepared.notes), *crew.workers, *crew.helpers]
 
+    def ended(event: Any, context: Any) -> list[Any]:
+        if event.returncode and not context.is_shutdown:
+            reason = "the netdeepc run failed; see its message above"
+            # This makes launch exit with 1 in the end, and unlike an exception stops nothing else.
+            context.asyncio_loop.call_exception_handler({"message": reason})
+            if fatal:
+                return [EmitEvent(event=Shutdown(reason=reason))]
+        return [
+            EmitEvent(event=ShutdownProcess(process_matcher=matches_action(v))) for v in viewers
+        ]
 
-class _Crew:
-    """Ends the processes together, and writes the results when the last worker has gone."""
-
-    def __init__(self, processes: list[Process], folder: Path, *, realtime: bool) -> None:
-        self._folder, self._realtime = folder, realtime
-        self.workers = [self._action(process) for process in processes if process.members]
-        self.helpers = [self._action(process) for process in processes if not process.members]
-        self._left, self._failure = len(self.workers), ""
-
-    def _action(self, process: Process) -> ExecuteProcess:
-        return ExecuteProcess(
-            cmd=list(process.command),
-            name=process.label,
-            env=process_environment(),
-            output="screen",
-            on_exit=lambda event, _: self._ended(process, exit_status(event.returncode)),
-        )
-
-    def _ended(self, process: Process, status: int) -> list[Any]:
-        if not process.members:
-            return []
-        self._left -= 1
-        first_failure = status and not self._failure
-        if first_failure:
-            self._failure = f"the process of '{process.label}' failed; see its message above"
-        if self._left:
-            fatal = first_failure and (not self._realtime or process.role == "plant")
-            return _stop(self.workers) if fatal else []
-        write_result(result := read_result(self._folder), self._folder)
-        if failure := result.summary["failure"] or self._failure:
-            raise RunError(failure)  # makes `ros2 launch` end the rest and exit with 1
-        return [LogInfo(msg=f"results in {self._folder}"), *_stop(self.helpers)]
-
-
-def _stop(actions: list[Any]) -> list[Any]:
-    return [EmitEvent(event=ShutdownProcess(process_matcher=matches_action(a))) for a in actions]
+    run = Node(
+        executable=sys.executable,
+        arguments=["-m", "netdeepc_ros", *_command(mode, given)],
+        parameters=[{"frame": frame}] if frame else None,
+        exec_name=given["agent"].text("netdeepc"),
+        env=environment,
+        output="screen",
+        sigterm_timeout=_PARTING,
+        on_exit=ended,
+    )
+    return [run, *viewers]

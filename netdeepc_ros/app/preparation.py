@@ -1,7 +1,6 @@
 """All that happens before any node starts: checking the input, and claiming the run folder."""
 
 import os
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -117,19 +116,6 @@ def _plant_notes(scenario: Scenario) -> list[str]:
         for (i, j), block in plant_of(scenario).A.items()
         if i != j and j not in neighbours[i] and block.any()
     ][:3]
-
-
-def check_namespace(namespace: str) -> str:
-    """The namespace as ``/a/b``, or empty for the root."""
-    parts = namespace.strip("/")
-    if parts and (
-        len(parts) > 100 or not re.fullmatch(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", parts, re.A)
-    ):
-        raise InputError(
-            f"ROS rejects the namespace '{namespace}'; use words of letters, digits and "
-            "underscores, joined by /, that do not start with a digit"
-        )
-    return f"/{parts}" if parts else ""
 
 
 def open_folder(prepared: Prepared, folder: Path, transport: str, *, overwrite: bool) -> None:

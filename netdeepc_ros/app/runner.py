@@ -1,20 +1,22 @@
 """Carries out a prepared run on either transport."""
 
-import dataclasses
+import contextlib
 import gc
 from collections.abc import Callable
 from pathlib import Path
 
 from ..core.errors import InputError, RunError, suggestion
-from ..nodes.environment import open_to_network, require_ros
+from ..nodes.environment import require_ros
+from ..nodes.message_fields import check_messages
 from ..results.folder import default_folder, read_result, write_result
 from ..results.result import Result
+from ..scenario.model import Scenario
 from ..simulation.dynamics import Step
 from .deployment import Options, deploy
 from .interruption import interruptible
 from .local_run import LocalRun, Outcome
 from .preparation import PathLike, Prepared, open_folder
-from .processes import supervise
+from .processes import Supervisor
 from .progress import Progress, show
 
 
@@ -35,18 +37,42 @@ def start(
     if transport == "ros":
         if plant:
             raise InputError("a plant function runs in this process; use transport='local'")
-        require_ros()
-        ros_folder = default_folder(scenario) if out is None else Path(out)
+        check_ros(scenario, options)
+        ros_folder = new_folder(scenario) if out is None else Path(out)
         open_folder(prepared, ros_folder, transport, overwrite=overwrite)
         return run_ros(prepared, ros_folder, progress, options)
     if options != Options():
-        raise InputError("a namespace, the monitor and simulated time need the ros transport")
+        raise InputError(
+            "a namespace, the monitor, simulated time, --respawn and --ros-args "
+            "need the ros transport"
+        )
     if any(spec.hardware for spec in scenario.agents.values()):
         raise InputError(f"{scenario.source}: hardware needs the ros transport")
     folder = None if out is None else Path(out)
     if folder:
         open_folder(prepared, folder, transport, overwrite=overwrite)
     return _run_local(prepared, folder, progress, plant)
+
+
+def check_ros(scenario: Scenario, options: Options) -> None:
+    """Refuse what would make the nodes fail, before a folder is claimed."""
+    if options.respawn and not scenario.realtime:
+        raise InputError(
+            f"{scenario.source}: no agent can rejoin a lock-step run; set realtime: true, or do "
+            "without respawn"
+        )
+    require_ros()
+    check_messages(scenario, options.only)
+
+
+def new_folder(scenario: Scenario) -> Path:
+    """Make a default folder. Two runs that start in the same second get one each."""
+    while True:
+        with contextlib.suppress(FileExistsError):
+            (folder := default_folder(scenario)).mkdir(parents=True)
+            return folder
+        if not folder.is_dir():
+            raise InputError(f"{folder}: cannot be made; choose a folder with --out")
 
 
 def _run_local(
@@ -69,17 +95,33 @@ def _run_local(
 def run_ros(prepared: Prepared, folder: Path, progress: Progress, options: Options) -> Result:
     def work(interrupted: Callable[[], bool]) -> Outcome:
         scenario = prepared.scenario
-        processes = deploy(prepared, folder, dataclasses.replace(options, quiet=True))
-        if open_to_network():
-            progress.say("warning: your ROS settings let other computers see and command this run")
+        processes = deploy(prepared, folder, options)
         progress.say(f"starting {len(processes)} ROS 2 process{'es' * (len(processes) > 1)}")
         if any(spec.hardware for spec in scenario.agents.values()):
             where = f" --namespace {options.namespace}" if options.namespace else ""
             progress.say(f"nothing moves before: netdeepc send {scenario.source} start{where}")
-        failure = supervise(processes, folder, progress, interrupted, realtime=scenario.realtime)
+        for topic in _outside_namespace(scenario, options):
+            progress.say(
+                f"warning: the command topic {topic} is absolute, so it lies outside "
+                f"{options.namespace}; drop its first slash, or remap it"
+            )
+        supervisor = Supervisor(
+            folder, progress, realtime=scenario.realtime, respawn=options.respawn
+        )
+        failure = supervisor.run(processes, interrupted)
         return read_result(folder), failure
 
     return _carry_out(prepared, progress, work)
+
+
+def _outside_namespace(scenario: Scenario, options: Options) -> list[str]:
+    return [
+        topic
+        for topic in scenario.commands
+        if topic.startswith("/")
+        and not topic.startswith(f"{options.namespace}/")
+        and not any(f"{topic}:=" in word for word in options.ros_arguments)
+    ]
 
 
 def _carry_out(

@@ -1,31 +1,39 @@
-"""What each command does. A function has its command's name."""
+"""What each command but ``send`` does. A function has its command's name."""
 
 import dataclasses
-import json
-import subprocess
-import sys
 from argparse import Namespace
 from pathlib import Path
 
 from ..agent.messages import PLANT
 from ..app import api
-from ..app.deployment import Options, deploy, process_environment
+from ..app.deployment import Options, deploy
 from ..app.examples import examples as shipped
 from ..app.examples import locate
 from ..app.interruption import interruptible
-from ..app.preparation import Prepared, check_namespace, join_folder, open_scenario, prepare
-from ..app.processes import supervise
+from ..app.preparation import Prepared, join_folder, open_scenario, prepare
+from ..app.processes import Supervisor
 from ..app.progress import Progress, show
-from ..app.runner import run_ros, start
-from ..core.errors import InputError, RunError, suggestion
-from ..nodes.environment import require_ros
+from ..app.runner import check_ros, new_folder, run_ros, start
+from ..core.errors import InputError, suggestion
+from ..nodes.environment import ros_available
+from ..nodes.message_fields import check_messages
 from ..results.folder import default_folder, read_result, write_result
 from ..simulation.machines import Job
 
 
+def _options(arguments: Namespace) -> Options:
+    return Options(
+        arguments.ros.namespace,
+        arguments.use_sim_time,
+        getattr(arguments, "monitor", False),
+        respawn=getattr(arguments, "respawn", False),
+        ros_arguments=arguments.ros.words,
+    )
+
+
 def _start(prepared: Prepared, arguments: Namespace) -> None:
-    options = Options(arguments.namespace, arguments.use_sim_time, arguments.monitor)
-    out = arguments.out or default_folder(prepared.scenario)
+    options, local = _options(arguments), arguments.transport == "local"
+    out = arguments.out or (default_folder(prepared.scenario) if local else None)
     start(prepared, out, arguments.transport, options, None, arguments.overwrite, True)
 
 
@@ -41,6 +49,8 @@ def collect(arguments: Namespace) -> None:
 
 def check(arguments: Namespace) -> None:
     scenario = open_scenario(arguments.scenario, arguments.solver)
+    if ros_available():
+        check_messages(scenario)
     found = api.check(scenario, data=arguments.data)
     show(str(found))
     if found.errors:
@@ -54,9 +64,9 @@ def report(arguments: Namespace) -> None:
 
 
 def _alone(prepared: Prepared, name: str, arguments: Namespace, topics: list[str] | None) -> None:
-    options = Options(arguments.namespace, arguments.use_sim_time, only=name, watchdogs=topics)
-    require_ros()
-    folder = Path(arguments.out or default_folder(prepared.scenario))
+    options = dataclasses.replace(_options(arguments), only=name, watchdogs=topics)
+    check_ros(prepared.scenario, options)
+    folder = Path(arguments.out or new_folder(prepared.scenario))
     join_folder(prepared, folder, name)
     run_ros(prepared, folder, Progress(prepared.scenario, show, name), options)
 
@@ -81,32 +91,16 @@ def watchdog(arguments: Namespace) -> None:
         raise InputError(f"{scenario.source}: no agent has hardware inputs; nothing needs a guard")
     for topic in set(topics) - set(scenario.commands):
         raise InputError(f"--topic {topic}: {suggestion(topic, scenario.commands)}")
-    options = Options(arguments.namespace, arguments.use_sim_time, only="", watchdogs=topics)
-    require_ros()
+    options = dataclasses.replace(_options(arguments), only="", watchdogs=topics)
+    check_ros(scenario, options)
     processes = deploy(Prepared(scenario, Job(), {}, []), Path(), options)
     show(f"guarding {', '.join(topics)}; Ctrl-C ends it")
+    progress = Progress(scenario, show)
+    supervisor = Supervisor(Path(), progress, realtime=False, respawn=options.respawn)
     with interruptible() as interrupted:
-        failure = supervise(
-            processes, Path(), Progress(scenario, show), interrupted, realtime=False
-        )
+        failure = supervisor.run(processes, interrupted)
     if failure:
         raise failure
-
-
-def send(arguments: Namespace) -> None:
-    scenario = open_scenario(arguments.scenario)
-    if not scenario.realtime:
-        raise InputError(f"{scenario.source}: a lock-step run takes no orders; set realtime: true")
-    require_ros()
-    namespace, order = check_namespace(arguments.namespace), arguments.order
-    services = [f"{namespace}/{name}/{order}" for name in list(scenario.agents)[:32]]
-    command = sys.executable, "-m", "netdeepc_ros.nodes.remote", str(scenario.timeout), *services
-    printed = subprocess.run(command, env=process_environment(), stdout=subprocess.PIPE).stdout
-    answers = [line for line in printed.splitlines() if line.startswith((b"[true", b"[false"))]
-    accepted, answer = json.loads(answers[0]) if answers else (False, "ROS could not be started")
-    if not accepted:
-        raise RunError(f"{order} failed: {answer}")
-    show(answer)
 
 
 def examples(arguments: Namespace) -> None:

@@ -8,9 +8,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..agent import COMMANDS
+from ..app.ros_arguments import read_ros_arguments, split_command
 from ..core.errors import NetdeepcError
 from ..core.version import VERSION
 from ..nodes.environment import prepare
+from .send import send
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -46,12 +48,17 @@ def build_parser() -> argparse.ArgumentParser:
         "--overwrite": {"action": "store_true", "help": "replace an earlier run in --out"},
         "--monitor": {"action": "store_true", "help": "also publish markers for RViz"},
         "--use-sim-time": {"action": "store_true", "help": "follow /clock in real-time mode"},
+        "--respawn": {"action": "store_true", "help": "start a node again if it dies"},
+        "--ros-args": {
+            "nargs": argparse.REMAINDER,
+            "help": "remappings, parameters and the log level, as for any ROS node",
+        },
         "--no-watchdog": {"action": "store_true", "help": "its watchdog runs elsewhere"},
         "--no-collect": {"action": "store_true", "help": "the agents bring their own data"},
         "--topic": {"action": "append", "help": "guard this command topic (default: all)"},
     }
-    ros = "--namespace --use-sim-time"
-    whole = f"scenario --out --transport --solver --overwrite --monitor {ros}"
+    ros = "--namespace --use-sim-time --ros-args"
+    whole = f"scenario --out --transport --solver --overwrite --monitor --respawn {ros}"
     for name, meaning, arguments in (
         ("run", "collect data, then control", f"{whole} --steps --data"),
         ("collect", "collect data only", whole),
@@ -60,11 +67,19 @@ def build_parser() -> argparse.ArgumentParser:
         (
             "agent",
             "run one agent on this computer",
-            f"scenario name --out --data --no-watchdog {ros}",
+            f"scenario name --out --data --no-watchdog --monitor --respawn {ros}",
         ),
         ("plant", "run the simulator alone", f"scenario --out --no-collect {ros}"),
-        ("watchdog", "guard command topics, beside their actuators", f"scenario --topic {ros}"),
-        ("send", "start or stop agents that run in real time", "scenario order --namespace"),
+        (
+            "watchdog",
+            "guard command topics, beside their actuators",
+            f"scenario --topic --respawn {ros}",
+        ),
+        (
+            "send",
+            "start or stop agents that run in real time",
+            "scenario order --namespace --ros-args",
+        ),
         ("examples", "list the shipped scenarios, or print one", "example"),
         ("paper", "repeat the paper's experiments", "--out"),
     ):
@@ -74,14 +89,24 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    own, ros = split_command(argv)
+    arguments = build_parser().parse_args([*own, *["--ros-args"] * bool(ros)])
+    arguments.ros = read_ros_arguments(ros, getattr(arguments, "namespace", ""))
+    return arguments
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        arguments = build_parser().parse_args(argv)
+        arguments = _parse(sys.argv[1:] if argv is None else argv)
         prepare(os.environ)
-        from . import commands  # loads NumPy, which must wait for the environment
+        if arguments.command == "send":
+            send(arguments)
+        else:
+            from . import commands  # loads NumPy, which must wait for the environment
 
-        getattr(commands, arguments.command)(arguments)
+            getattr(commands, arguments.command)(arguments)
     except NetdeepcError as error:
         print(f"netdeepc: {error}", file=sys.stderr)
         return error.exit_status

@@ -7,7 +7,7 @@ import signal
 import sys
 from pathlib import Path
 
-from ..core.errors import NetdeepcError
+from ..core.errors import InputError, NetdeepcError
 from .dead_ports import avoiding_dead_ports
 from .environment import guard_teardown, prepare
 
@@ -39,6 +39,7 @@ def main() -> int:
 def _run(arguments: argparse.Namespace, ros_arguments: list[str], signals: list[int]) -> int:
     # These load NumPy and rclpy, which must wait for the environment and the signal handlers.
     import rclpy
+    from rclpy.exceptions import InvalidParameterTypeException
     from rclpy.signals import SignalHandlerOptions
 
     from ..scenario.load import read_scenario
@@ -52,7 +53,10 @@ def _run(arguments: argparse.Namespace, ros_arguments: list[str], signals: list[
     job = Job("collect" in arguments.job, "control" in arguments.job)
     scenario = read_scenario(arguments.scenario)
     place = Placement(scenario, Path(arguments.out), arguments.namespace, arguments.session, job)
-    rclpy.init(args=ros_arguments, signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        rclpy.init(args=ros_arguments, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(f"ROS refuses its arguments or settings: {error}") from None
     nodes: list[Shell] = []
     try:
         with avoiding_dead_ports():
@@ -64,10 +68,19 @@ def _run(arguments: argparse.Namespace, ros_arguments: list[str], signals: list[
                 nodes.append(Monitor(place))
             kind = AgentNode if arguments.role == "agents" else Watchdog
             nodes.extend(kind(name, place) for name in arguments.names if not signals)
+        for node in nodes:
+            for name in node.ignored_parameters():
+                print(
+                    f"warning: {node.get_fully_qualified_name()}: the parameter {name} only shows "
+                    "the scenario's value; change it there",
+                    file=sys.stderr,
+                )
         gc.freeze()  # a full collection over the imported modules would cost a period
         gc.enable()
         if not signals:
             spin(nodes, lambda: bool(signals) or os.getppid() != arguments.parent)
+    except InvalidParameterTypeException as error:
+        raise InputError(f"{error}; correct it in --ros-args") from None
     finally:
         for node in nodes:
             node.close()

@@ -5,10 +5,12 @@ import importlib.util
 import os
 import signal
 import sys
-from collections.abc import MutableMapping
+from collections.abc import Mapping, MutableMapping
+from pathlib import Path
 
 from ..core.errors import InputError
 
+FRAME = "map"  # of the markers, unless the parameter `frame` says otherwise
 _EXIT_SECONDS = 3
 _CRASHES = (signal.SIGSEGV, signal.SIGABRT)
 
@@ -18,6 +20,7 @@ def ros_available() -> bool:
 
 
 def require_ros() -> None:
+    """Every route to a node passes here, so this also warns if other computers can reach it."""
     if not ros_available():
         raise InputError(
             "ROS 2 is not installed here; source a ROS 2 installation, install the `ros` extra "
@@ -26,6 +29,14 @@ def require_ros() -> None:
     domain = os.environ.get("ROS_DOMAIN_ID") or "0"
     if not domain.isdecimal() or int(domain) > 232:
         raise InputError(f"ROS_DOMAIN_ID is '{domain}'; set it to a number from 0 to 232")
+    if opening := open_to_network(os.environ):
+        setting, cure = opening
+        print(
+            f"warning: {setting} lets other computers see and command this run; "
+            f"to keep it on this one, {cure}",
+            file=sys.stderr,
+            flush=True,
+        )
 
 
 def prepare(environment: MutableMapping[str, str]) -> None:
@@ -37,6 +48,15 @@ def prepare(environment: MutableMapping[str, str]) -> None:
     environment.setdefault("AMENT_PREFIX_PATH", sys.prefix)
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         environment.setdefault(name, "1")
+
+
+def process_environment() -> dict[str, str]:
+    """The user's environment, with defaults filled in and this very package importable."""
+    found = dict(os.environ)
+    prepare(found)
+    here = str(Path(__file__).absolute().parents[2])
+    found["PYTHONPATH"] = os.pathsep.join(filter(None, [found.get("PYTHONPATH"), here]))
+    return found
 
 
 def guard_teardown() -> None:
@@ -57,8 +77,17 @@ def exit_status(returncode: int) -> int:
     return 0 if returncode in (-signal.SIGALRM, *_CRASHES) else returncode
 
 
-def open_to_network() -> bool:
-    """Whether the user's settings let other computers discover the nodes."""
-    if os.environ.get("ROS_DISTRO") == "humble":
-        return os.environ.get("ROS_LOCALHOST_ONLY", "1") != "1"
-    return os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE") == "SUBNET"
+def open_to_network(environment: Mapping[str, str]) -> tuple[str, str] | None:
+    """The setting that lets other computers discover the nodes, if any, and how to undo it."""
+    only, reach = (
+        environment.get(name) for name in ("ROS_LOCALHOST_ONLY", "ROS_AUTOMATIC_DISCOVERY_RANGE")
+    )
+    if only == "1":
+        return None
+    if environment.get("ROS_DISTRO") == "humble":
+        return None if only is None else (f"ROS_LOCALHOST_ONLY={only}", "set it to 1")
+    if reach in ("SUBNET", "SYSTEM_DEFAULT"):
+        return f"ROS_AUTOMATIC_DISCOVERY_RANGE={reach}", "set it to LOCALHOST"
+    if reach != "OFF" and environment.get("ROS_STATIC_PEERS"):
+        return "ROS_STATIC_PEERS", "unset it"
+    return None

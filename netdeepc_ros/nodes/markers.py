@@ -19,7 +19,6 @@ from ..core.arrays import Array
 from ..core.topology import Edge
 from ..scenario.model import AgentSpec
 
-FRAME = "map"
 _HEALTH = ((0.0, 0.62, 0.45), (0.9, 0.62, 0.0), (0.85, 0.1, 0.1), (0.5, 0.5, 0.5))  # by level
 _BLUE, _SKY, _ORANGE, _WHITE = (
     (0.0, 0.45, 0.7),
@@ -53,15 +52,15 @@ class Sight:
             self.prediction = values.reshape(-1, len(self.states))
 
 
-def draw(sights: Mapping[str, Sight], edges: Sequence[Edge], stamp: Any) -> MarkerArray:
+def draw(sights: Mapping[str, Sight], edges: Sequence[Edge], frame: str, stamp: Any) -> MarkerArray:
     markers = []
 
     def add(layer: str, number: int, kind: int, size: float, colour: Sequence[float]) -> Marker:
         marker = Marker(ns=layer, id=number, type=kind, action=Marker.ADD)
-        marker.header.frame_id, marker.header.stamp = FRAME, stamp
+        marker.header.frame_id, marker.header.stamp = frame, stamp
         marker.color = ColorRGBA(r=colour[0], g=colour[1], b=colour[2], a=1.0)
-        # RViz warns of any scale that the marker's type does not use.
-        marker.scale.x = size if kind != Marker.TEXT_VIEW_FACING else 0.0
+        # For text, x is the width of a space. RViz warns of a y or z that the type does not use.
+        marker.scale.x = size if kind != Marker.TEXT_VIEW_FACING else size / 3
         marker.scale.y = size if kind == Marker.SPHERE else 0.0
         marker.scale.z = size if kind != Marker.LINE_LIST else 0.0
         markers.append(marker)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from rcl_interfaces.msg import ParameterDescriptor
 from std_msgs.msg import Float64MultiArray
 from visualization_msgs.msg import MarkerArray
 
@@ -14,6 +15,7 @@ from ..core.arrays import Array
 from ..results.layout import positions
 from .bridge import Placement
 from .diagnostics import status_name
+from .environment import FRAME
 from .loop import Shell
 from .markers import Sight, draw
 from .wire import BEST_EFFORT, RELIABLE, Wire, listen
@@ -26,6 +28,8 @@ class Monitor(Shell):
     def __init__(self, place: Placement) -> None:
         super().__init__("monitor", place.namespace or "/", steady=True)
         self._scenario, self._wire = place.scenario, Wire(place.session, Counter())
+        described = ParameterDescriptor(description="The frame in which the markers are drawn")
+        self.declare_parameter("frame", FRAME, described)
         where = positions(place.scenario)
         self._sights = {
             name: Sight(spec, where[name]) for name, spec in place.scenario.agents.items()
@@ -64,6 +68,6 @@ class Monitor(Shell):
             if now > sight.heard + _STALE:
                 sight.level, sight.remark = ord(DiagnosticStatus.STALE), "silent"
         if self._markers.get_subscription_count():
-            stamp = self.get_clock().now().to_msg()
-            self._markers.publish(draw(self._sights, self._scenario.topology.edges, stamp))
+            frame, stamp = self.get_parameter("frame").value, self.get_clock().now().to_msg()
+            self._markers.publish(draw(self._sights, self._scenario.topology.edges, frame, stamp))
         self.wake = self.now() + _PERIOD * max(1, len(self._sights) / 20)

@@ -1,6 +1,8 @@
-"""Calls the agents' services for ``netdeepc send``, and prints [accepted, answer] as JSON.
+"""Gives an order to the agents for ``netdeepc send``, and prints [accepted, answer] as JSON.
 
-It is a process of its own, so that the answer does not depend on how DDS shuts down.
+It is a process of its own, so that the answer does not depend on how DDS shuts down, and so that
+discovery runs while the command still reads the scenario. The arguments are the order, the
+namespace and ``--ros-args``. The agents' names and the time-out follow as JSON on standard input.
 """
 
 import json
@@ -8,36 +10,58 @@ import os
 import signal
 import sys
 import time
+from collections.abc import Sequence
+from typing import Any
 
 import rclpy
+from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
 from .dead_ports import avoiding_dead_ports
 from .environment import guard_teardown
 
-_REPLY = 0.5  # seconds after which a call counts as lost; every command is safe to repeat
+_STOPS = ("stop", "emergency_stop")
+# Seconds before a call is made again. Calls get lost during discovery, and all are safe to repeat.
+_REPEAT, _REPEAT_STOP = 0.5, 0.05
 
 
-def call_any(services: list[str], timeout: float) -> tuple[bool, str]:
-    with avoiding_dead_ports():
-        node = rclpy.create_node(f"netdeepc_operator_{os.getpid()}")
-    clients = [node.create_client(Trigger, service) for service in services]
-    deadline = time.monotonic() + timeout
-    while time.monotonic() < deadline:
-        rclpy.spin_once(node, timeout_sec=0.05)
-        clients = clients[1:] + clients[:1]
-        if ready := next((client for client in clients if client.service_is_ready()), None):
-            call = ready.call_async(Trigger.Request())
-            rclpy.spin_until_future_complete(node, call, timeout_sec=_REPLY)
-            if call.done():
-                return call.result().success, call.result().message
+def call(node: Node, order: str, agents: Sequence[str], timeout: float) -> tuple[bool, str]:
+    """A stop goes to every agent as soon as it is found. Another order goes to one at a time."""
+    clients = [node.create_client(Trigger, f"{agent}/{order}") for agent in agents]
+    due = dict.fromkeys(clients, 0.0)
+    calls: list[Any] = []
+    deadline, stopping = time.monotonic() + timeout, order in _STOPS
+    while (now := time.monotonic()) < deadline:
+        for client in sorted(clients, key=due.__getitem__):
+            if (
+                now >= (due[client] if stopping else max(due.values()))
+                and client.service_is_ready()
+            ):
+                calls.append(client.call_async(Trigger.Request()))
+                due[client] = now + (_REPEAT_STOP if stopping else _REPEAT)
+        rclpy.spin_once(node, timeout_sec=0.005)
+        if answer := next((call.result() for call in calls if call.done()), None):
+            return answer.success, answer.message
     return False, f"no agent answered within {timeout:g} s; check --namespace and ROS_DOMAIN_ID"
 
 
-if __name__ == "__main__":
+def main() -> None:
+    order, namespace = sys.argv[1:3]
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-    print(json.dumps(call_any(sys.argv[2:], float(sys.argv[1]))), flush=True)
+    rclpy.init(args=sys.argv[3:], signal_handler_options=SignalHandlerOptions.NO)
+    with avoiding_dead_ports():
+        node = rclpy.create_node(
+            f"netdeepc_operator_{os.getpid()}",
+            namespace=namespace or "/",
+            enable_rosout=False,
+            start_parameter_services=False,
+        )
+    if request := sys.stdin.readline():
+        print(json.dumps(call(node, order, *json.loads(request))), flush=True)
     guard_teardown()
     rclpy.shutdown()
+
+
+if __name__ == "__main__":
+    main()

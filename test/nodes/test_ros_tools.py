@@ -81,6 +81,7 @@ def test_topics_parameters_markers_and_live_setpoints(processes, probe):
     assert lines == {"edges": 2, "states": 6, "inputs": 2, "predictions": 6 * 8}
     view = yaml.safe_load((ROOT / "config" / "netdeepc.rviz").read_text())["Visualization Manager"]
     assert {m.header.frame_id for m in markers.values()} == {view["Global Options"]["Fixed Frame"]}
+    assert all(m.scale.x > 0 for m in markers.values())
     assert all(m.color.a == 1 and m.pose.orientation.w == 1 for m in markers.values())
     run.signal().finish(1)
 
