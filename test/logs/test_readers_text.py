@@ -8,7 +8,7 @@ import pytest
 from log_samples import SIGNALS, TIMES, VALUES, assert_clean, rig, saved, table
 
 from netdeepc_ros.core.errors import InputError
-from netdeepc_ros.logs.readers import load_logs, text_table
+from netdeepc_ros.logs.readers import files, load_logs, text_table
 from netdeepc_ros.logs.table import write_table
 
 CLEAN = table()
@@ -77,8 +77,9 @@ def test_each_form_reads_as_the_clean_file(tmp_path, form):
     assert_clean(load_logs(rig(), [saved(tmp_path, FORMS[form])])[0])
 
 
-def test_a_clean_file_needs_no_note(tmp_path):
-    assert load_logs(rig(), [saved(tmp_path, CLEAN)])[1] == []
+def test_a_clean_file_needs_no_note_but_where_its_signals_are(tmp_path):
+    (note,) = load_logs(rig(), [saved(tmp_path, CLEAN)])[1]
+    assert "the clock is column 1 'time' (in s); left.level is column 2 'left.level', " in note
 
 
 def test_rows_survive_the_borders_of_chunks(tmp_path, monkeypatch):
@@ -198,7 +199,7 @@ def test_a_restart_or_a_jump_in_step_starts_an_episode(tmp_path, stamp):
 
 def test_an_oversized_file_is_refused_unread(tmp_path):
     with (tmp_path / "big.csv").open("wb") as file:
-        file.truncate(text_table.MAX_BYTES + 1)
+        file.truncate(files.MAX_BYTES + 1)
     with pytest.raises(InputError, match="larger than the limit"):
         load_logs(rig(), [tmp_path / "big.csv"])
 

@@ -171,7 +171,7 @@ def test_one_agent_takes_its_part_of_every_agents_logs(tmp_path):
     files = [saved(tmp_path, part(c), f"{c[0]}.csv") for c in ([2, 0, 3], [0, 2, 1])]
     log, notes = load_logs(rig(), files, rig().settings("left").columns)
     np.testing.assert_array_equal(log.values, VALUES[:, [0, 2, 1]])
-    assert notes == []
+    assert ["the clock is" in note for note in notes] == [True]
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,10 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 
 _NUMBER = re.compile(r"[-+−]?(?=[.,]?\d)[\d.,'’\u00a0\u202f]{1,400}(?<!\d[,])([eEdD][-+−]?\d+)?")
-_MISSING = re.compile(r"[-+]?(nan|inf(inity)?)|n/?a|null|none|-+|\?|#[a-z/0!?]+", re.IGNORECASE)
+_MISSING = re.compile(
+    r"[-+]?(nan|inf(inity)?)|n/?a|nat|null|none|unavailable|unknown|-+|\?|#[a-z/0!?]+",
+    re.IGNORECASE,
+)
 _SWITCH = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _PLAIN = str.maketrans({"−": "-", "'": None, "’": None, "d": "e", "D": "e"})
@@ -23,6 +26,10 @@ EMPTY_CELL, UNUSABLE = math.nan, math.inf
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell) or _MISSING.fullmatch(cell))
+
+
+def is_missing(cell: str) -> bool:
+    return not cell or bool(_MISSING.fullmatch(cell))
 
 
 class Numbers:
@@ -81,4 +88,7 @@ class Numbers:
                 f"the '{self._group}' in '{cell[:40]}' could mark decimals or thousands; use one "
                 "decimal mark throughout, and set data.decimal to point or comma"
             )
-        return f"'{cell[:40]}' is not a number; correct it, or empty the cell"
+        return (
+            f"'{cell[:40]}' is not a number; correct it or empty the cell, or if the table begins "
+            "further down, set data.header_line"
+        )

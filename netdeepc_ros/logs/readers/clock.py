@@ -1,78 +1,113 @@
-"""Finding a sheet's time column, and its unit."""
+"""A sheet's clock: the columns that tell the time, and how they turn into seconds."""
 
 import re
-from collections.abc import Collection
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import InputError
 from ...scenario.log_mapping import TIME_UNITS
-from .names import Header, split_unit, words
-from .request import Request
+from .dates import DAY
+from .names import words
+from .trend import Trend
+from .units import TIME_WORDS, split_bracket
 
-_NAMES = (
-    *("time", "timestamp", "stamp", "datetime", "t", "tout", "times", "timestamps"),
-    *("elapsed", "elapsedtime", "simtime", "seconds", "sec", "secs", "millis", "date"),
-)
-_SPELLINGS = {
-    "ns": ("ns", "nsec", "nanoseconds"),
-    "us": ("us", "μs", "usec", "microseconds"),
-    "ms": ("ms", "msec", "millis", "milliseconds"),
-    "s": ("s", "sec", "secs", "second", "seconds"),
-    "min": ("min", "mins", "minutes"),
-    "h": ("h", "hr", "hours"),
-    "d": ("d", "days"),
+# The range in which each kind of day number lies today, and its number for 1 January 1970.
+_DAY_NUMBERS = {
+    "a spreadsheet's day numbers": (2e4, 8e4, 25569),
+    "MATLAB's day numbers": (7e5, 7.8e5, 719529),
 }
-_UNITS = {word: unit for unit, spellings in _SPELLINGS.items() for word in spellings}
-_EPOCH_UNITS = ((1e17, "ns"), (1e14, "us"), (1e11, "ms"))
+_EPOCH_UNITS = ((1e17, "ns"), (1e14, "us"), (1e11, "ms"), (1e9, "s"))
+CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 
 
-def find_time(header: Header, taken: Collection[int], request: Request) -> int | None:
-    """The column that the scenario names, else the free one whose name says time most clearly."""
-    if request.wrote(header):
-        return 1
-    given = request.options.time
-    if given is not None:
-        column = given - 1 if isinstance(given, int) else header.find(given)
-        if column is None or column >= len(header.names):
-            raise InputError(
-                f"{header.file}: has no column '{given}' for data.time; it has {header.contents}"
-            )
-        return column
-    ranks = {}
-    for column, name in enumerate(header.names):
-        if column not in taken:
-            stem, unit = _parts(name)
-            # T is as often a temperature, so it counts only with a unit of time.
-            if stem in _NAMES and (stem != "t" or unit or name == "t" or name.endswith(".t")):
-                ranks[column] = (name != "__time", "." in name or "/" in name, _NAMES.index(stem))
-    return min(ranks, key=ranks.__getitem__, default=None)
+@dataclass(frozen=True)
+class Part:
+    """One column of a clock: ``seconds = factor * (value - origin)``.
+
+    ``form`` tells the user how it is read. With ``absolute``, it tells the date.
+    """
+
+    column: int
+    form: str
+    factor: float = 1.0
+    origin: float = 0.0
+    absolute: bool = False
+
+    def seconds(self, values: Array) -> Array:
+        if self.form == "yyyymmdd":
+            return _midnights(values // 10_000, values // 100 % 100, values % 100)
+        seconds = self.factor * (values - self.origin)
+        return seconds.round(3) if self.origin else seconds  # a day number holds no more
 
 
-def to_seconds(header: Header, column: int, stamps: Array, request: Request) -> Array:
-    """Apply the unit that the scenario or the header states, or that an epoch stamp implies."""
-    size = np.abs(stamps[np.isfinite(stamps)][:1]).sum()
-    stem, stated = _parts(header.names[column])
-    unit = request.options.time_unit or stated
-    if request.wrote(header) and column == 1:
-        unit = "s"
-    if not unit and stem.startswith("date") and 2e4 < size < 8e4:
-        unit = "d"
-        request.notes.append(f"{header.file}: times are read as a spreadsheet's day numbers")
-    if not unit:
-        unit = next((unit for least, unit in _EPOCH_UNITS if size > least), "s")
-        if unit != "s":
-            request.notes.append(f"{header.file}: times are read as {unit} since 1970")
-    return stamps * TIME_UNITS[unit]
+@dataclass(frozen=True)
+class Clock:
+    """The sum of its parts; or a year, a month and a day, and then such a sum."""
+
+    parts: tuple[Part, ...]
+
+    @property
+    def columns(self) -> list[int]:
+        return [part.column for part in self.parts]
+
+    @property
+    def absolute(self) -> bool:
+        return any(part.absolute for part in self.parts)
+
+    @property
+    def daily(self) -> bool:
+        """Whether it starts again at midnight."""
+        return [part.form for part in self.parts] == ["times of day"]
+
+    def seconds(self, cells: Array) -> Array:
+        """The time of each row, from the cells of ``columns``."""
+        dated = 3 if self.parts[0].form == "year" else 0
+        total = _midnights(*cells.T[:3]) if dated else np.zeros(len(cells))
+        for part, values in zip(self.parts[dated:], cells.T[dated:]):
+            total += part.seconds(values)
+        return total
 
 
-def _parts(name: str) -> tuple[str, str]:
+def calendar_clock(columns: list[int]) -> Clock:
+    factors = (0, 0, 0, 3600, 60, 1)
+    return Clock(tuple(Part(c, n, f, absolute=True) for c, n, f in zip(columns, CALENDAR, factors)))
+
+
+def evident_part(column: int, name: str, trend: Trend, unit: str, period: float) -> Part | None:
+    """A column of numbers as a clock, if ``unit``, its name or its size tells what they count."""
+    stem, stated = name_and_unit(name)
+    unit = unit or stated
+    as_days = stem.startswith("dat") or 0 < trend.step * DAY < 1.5 * period
+    for form, (least, most, origin) in _DAY_NUMBERS.items():
+        if least < trend.size < most and (unit == "d" or (not unit and as_days)):
+            return Part(column, form, DAY, origin, absolute=True)
+    if not unit and stem.startswith("dat") and 19000101 <= trend.size <= 21001231:
+        return Part(column, "yyyymmdd", absolute=True)
+    implied = next((unit for least, unit in _EPOCH_UNITS if trend.size > least), "")
+    if unit:
+        return Part(column, f"in {unit}", TIME_UNITS[unit], absolute=unit == implied)
+    if implied:
+        return Part(column, f"{implied} since 1970", TIME_UNITS[implied], absolute=True)
+    return None
+
+
+def name_and_unit(name: str) -> tuple[str, str]:
     """A name without its struct or group, and the unit of time that it carries."""
-    plain, bracketed = split_unit(name)
-    stem = words(re.split(r"\.(?=\w)", plain)[-1])
-    unit = _UNITS.get("".join(words(bracketed)), "")
-    if stem and stem[-1] in _UNITS:
-        unit = unit or _UNITS[stem[-1]]
-        stem = tuple(word for word in stem[:-1] if word != "in") or stem
+    plain, bracketed = split_bracket(name)
+    last = re.split(r"\.(?=\w)", plain)[-1]
+    stem, unit = words(last), TIME_WORDS.get("".join(words(bracketed)), "")
+    # T_s and T_min are temperatures, and a one-letter suffix says little on any other name.
+    if stem and stem[-1] in TIME_WORDS and not re.match(r"T[\W_]", last):
+        timely = len(stem) > 1 and (stem[0] in ("t", "elapsed") or "time" in "".join(stem))
+        if len(stem[-1]) > 1 or timely or stem[0] == "stamp":
+            unit = unit or TIME_WORDS[stem[-1]]
+            stem = tuple(word for word in stem[:-1] if word != "in") or stem
     return "".join(stem), unit
+
+
+def _midnights(years: Array, months: Array, days: Array) -> Array:
+    known = (np.abs(years) < 1e4) & (months >= 1) & (months <= 12)
+    count = np.where(known, 12 * (years - 1970) + months - 1, 0).astype(np.int64)
+    first = count.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+    return np.where(known, (first + days - 1) * DAY, np.nan)

@@ -9,38 +9,87 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from .cells import UNUSABLE, is_number
+from .cells import UNUSABLE, is_missing
 
+DAY = 86400
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = f"({'|'.join(_MONTHS)})[a-z]*"
+_ZONES = {  # hours ahead of UTC
+    "Z": 0,
+    "UTC": 0,
+    "GMT": 0,
+    "WET": 0,
+    "WEST": 1,
+    "BST": 1,
+    "CET": 1,
+    "CEST": 2,
+    "EET": 2,
+    "EEST": 3,
+    "EST": -5,
+    "EDT": -4,
+    "CST": -6,
+    "CDT": -5,
+    "MST": -7,
+    "MDT": -6,
+    "PST": -8,
+    "PDT": -7,
+    "JST": 9,
+    "AEST": 10,
+    "AEDT": 11,
+}
 _DATE = (
-    r"(?P<day>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}"
-    rf"|\d\d?[- ]{_MONTH}[- ]\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})"
+    r"((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(?P<day>\d{1,4}[-/.年]\d{1,2}[-/.月]\d{1,4}日?"
+    rf"|\d\d?\.?[-/ ]{_MONTH}\.?[-/ ]\d{{2,4}}|{_MONTH}\.? \d\d?,? \d{{4}}"
+    r"|(?P<yearless>\d\d?/\d\d?)(?= +\d\d?:))"
 )
 _CLOCK = (
     r"(?P<h>\d{1,4}):(?P<m>\d\d)(:(?P<s>\d\d([.,]\d+)?))?\s?(?P<half>[AP]M)?"
-    r"\s?(Z|UTC|GMT)?((?P<sign>[-+])(?P<zh>\d\d):?(?P<zm>\d\d)?)?"
+    rf"\s?(?P<zone>{'|'.join(_ZONES)})?((?P<sign>[-+])(?P<zh>\d\d):?(?P<zm>\d\d)?)?"
 )
 _STAMP = re.compile(rf"(?=.)({_DATE}(,? +|[T_]|$))?({_CLOCK})?", re.IGNORECASE)
+_COMPACT = re.compile(  # 20240131T134500
+    r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)[T_ -]?([0-2]\d):?([0-5]\d):?([0-5]\d(?:\.\d+)?)?Z?"
+)
+_ENERGYPLUS = re.compile(r"\s*\d\d/\d\d  \d\d:\d\d:\d\d\s*")
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
+def _parse(cell: str) -> re.Match[str] | None:
+    if compact := _COMPACT.fullmatch(cell):
+        cell = "{}-{}-{} {}:{}:{}".format(*compact.groups("00"))
+    return _STAMP.fullmatch(cell)
+
+
 def is_date(cell: str) -> bool:
-    return bool(_STAMP.fullmatch(cell))
+    return bool(_parse(cell))
+
+
+def has_day(cell: str) -> bool:
+    return bool((stamp := _parse(cell)) and stamp["day"])
 
 
 def read_dates(cells: Sequence[str], order: str, where: Callable[[int], str]) -> Array:
-    """Seconds since 1970, or since midnight. A stamp with no time zone is taken as UTC."""
+    """Seconds since 1970, or since midnight. A stamp with no time zone is taken as UTC.
+
+    Dates with no year begin in a leap year if they have a 29 February, and else in another.
+    """
     order = order or _order(cells, where)
     seconds = np.full(len(cells), UNUSABLE)
+    year, month = 0, 0
     for row, cell in enumerate(map(str.strip, cells)):
-        stamp = _STAMP.fullmatch(cell)
-        if not stamp and (not cell or (is_number(cell) and not cell[-1].isdigit())):
+        stamp = _parse(cell)
+        if not stamp and is_missing(cell):
             continue
         try:
             if not stamp:
                 raise ValueError
-            seconds[row] = _midnight(stamp["day"], order) + _since_midnight(stamp)
+            day = stamp["day"]
+            if stamp["yearless"]:
+                before, month = month, int(day.split("/")[order == "dmy"])
+                year = (year or _first_year(cells, order)) + ((before, month) == (12, 1))
+                day = f"{day}/{year}"
+            seconds[row] = _midnight(day, order) + _since_midnight(stamp)
         except ValueError:
             raise InputError(
                 f"{where(row)}: '{cell[:40]}' is not a date; write it as 2024-01-31 13:45:00.5"
@@ -48,15 +97,27 @@ def read_dates(cells: Sequence[str], order: str, where: Callable[[int], str]) ->
     return seconds
 
 
+def _first_year(cells: Sequence[str], order: str) -> int:
+    days = [
+        cell.split()[0].split("/")[:: -1 if order == "dmy" else 1] for cell in cells if "/" in cell
+    ]
+    dates = ["/".join(part.lstrip("0") for part in day) for day in days]
+    if "2/29" not in dates:
+        return 2001
+    return 1999 if "12/31" in dates[: dates.index("2/29")] else 2000
+
+
 def _order(cells: Sequence[str], where: Callable[[int], str]) -> str:
     """Whether the day or the month comes first. A log within one day reads the same both ways."""
     days: dict[tuple[int, int], int] = {}
     for row, cell in enumerate(cells):
-        if found := re.match(r"\s*(\d\d?)[-/](\d\d?)[-/]", cell):
+        if found := re.match(r"\s*(?:[A-Za-z]+,? )?(\d\d?)[-/](\d\d?)[-/ ]", cell):
             days.setdefault((int(found[1]), int(found[2])), row)
-    if any(second > 12 for _, second in days):
+    if any(first > 12 for first, _ in days) and not any(second > 12 for _, second in days):
+        return "dmy"
+    if any(second > 12 or _ENERGYPLUS.fullmatch(cells[row]) for (_, second), row in days.items()):
         return "mdy"
-    if len(days) < 2 or any(first > 12 for first, _ in days):
+    if len(days) < 2:
         return "dmy"
     row = max(days.values())
     raise InputError(
@@ -78,7 +139,7 @@ def _midnight(text: str | None, order: str) -> int:
         day = date(a, b, c)
     else:
         day = date(century + c, b, a) if order == "dmy" else date(century + c, a, b)
-    return (day.toordinal() - _EPOCH) * 86400
+    return (day.toordinal() - _EPOCH) * DAY
 
 
 def _since_midnight(stamp: re.Match[str]) -> float:
@@ -88,4 +149,6 @@ def _since_midnight(stamp: re.Match[str]) -> float:
     if stamp["sign"]:
         zone = 60 * int(stamp["zh"]) + int(stamp["zm"] or 0)
         minutes += zone if stamp["sign"] == "-" else -zone
+    elif stamp["zone"]:
+        hours -= _ZONES[stamp["zone"].upper()]
     return 3600 * hours + 60 * minutes + float((stamp["s"] or "0").replace(",", "."))

@@ -1,6 +1,7 @@
 """Which files record the same experiment, and their streams on one time axis."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +18,7 @@ def experiments(recordings: Sequence[Recording], request: Request) -> list[list[
     """
     wanted = frozenset(request.signals)
     useful = [recording for recording in recordings if recording.signals]
-    if not useful or (len(useful) < len(recordings) and wanted == request.known):
+    if not useful or (len(useful) < len(recordings) and set(request.required) == request.known):
         raise _missing([r for r in recordings if not r.signals], request)
     groups: list[list[Recording]] = []
     parts: dict[frozenset[str], list[Recording]] = {}
@@ -103,11 +104,9 @@ def joined(group: Sequence[Recording], period: float) -> list[Stream]:
             for signal in holders.keys() & set(stream.signals):
                 _check_same_run(signal, holders[signal], recording)
             new = [i for i, signal in enumerate(stream.signals) if signal not in holders]
-            signals = tuple(stream.signals[i] for i in new)
-            holders.update(dict.fromkeys(signals, recording))
             if new:
-                values = stream.values if len(new) == len(stream.signals) else stream.values[:, new]
-                streams.append(Stream(signals, stream.times, stream.takes, values))
+                streams.append(stream.columns(new))
+                holders.update(dict.fromkeys(streams[-1].signals, recording))
     count = 1 + max(int(stream.takes[-1]) for stream in streams)
     if count == 1:
         return streams
@@ -117,16 +116,13 @@ def joined(group: Sequence[Recording], period: float) -> list[Stream]:
         np.maximum.at(last, stream.takes, stream.times)
     spans = np.where(last >= first, last - first + 2 * period, 0.0)
     starts = np.cumsum(spans) - spans
-    return [
-        Stream(s.signals, s.times - first[s.takes] + starts[s.takes], s.takes, s.values)
-        for s in streams
-    ]
+    return [replace(s, times=s.times - first[s.takes] + starts[s.takes]) for s in streams]
 
 
 def _check_clocks(group: Sequence[Recording]) -> None:
     def extent(recording: Recording) -> tuple[bool, int, int]:
-        rows = 0 if recording.timed else len(recording.streams[0].times)
-        return recording.timed, rows, max(int(stream.takes[-1]) for stream in recording.streams)
+        rows = 0 if recording.clock else len(recording.streams[0].times)
+        return bool(recording.clock), rows, max(int(s.takes[-1]) for s in recording.streams)
 
     first = extent(group[0])
     for other in group[1:]:

@@ -10,6 +10,7 @@ from ...core.errors import InputError
 from ...scenario.log_mapping import DELIMITERS
 from .cells import is_number
 from .dates import is_date
+from .units import is_unit
 
 SAMPLE_LINES = 500
 _TOKEN = re.compile(r'"([^"]*)"|(\S+(?: \d\d:\d\d\S*)?(?: +[(\[][^()\[\]]*[)\]])?)')
@@ -18,10 +19,14 @@ _REMARK = re.compile(r"\s*(#(?![A-Z/0]+[!?]?[,;\t])|%|//|```)")
 
 @dataclass(frozen=True)
 class Layout:
-    """``start`` counts the lines above the first row. A whole row has at least ``width`` cells."""
+    """``start`` counts the lines above the first row. A whole row has at least ``width`` cells.
+
+    With ``units_row``, the brackets that end the names come from a row of units.
+    """
 
     delimiter: str
     names: list[str]
+    units_row: bool
     start: int
     width: int
     sample: list[list[str]]
@@ -43,9 +48,13 @@ def is_remark(line: str) -> bool:
     return bool(_REMARK.match(line))
 
 
-def find_layout(file: str, lines: Sequence[str], delimiter: str) -> Layout:
-    """Judge a file by its first lines. The delimiter is the one that yields the most numbers."""
+def find_layout(file: str, lines: Sequence[str], delimiter: str, headed: bool) -> Layout:
+    """Judge a table by its first lines. If ``headed``, the very first is known to hold the names.
+
+    The delimiter is the one that yields the most numbers.
+    """
     body = ["" if is_remark(line) else line for line in lines]
+    body[:headed] = [""] * headed
     if not delimiter:
         probe = [line[:2000] for line in body if line.strip()][-20:]
         delimiter = max(DELIMITERS.values(), key=lambda mark: _score(probe, mark))
@@ -55,7 +64,7 @@ def find_layout(file: str, lines: Sequence[str], delimiter: str) -> Layout:
     if sum(widths.values()) < 2:
         raise InputError(
             f"{file}: too little data: fewer than two rows of numbers in its first {SAMPLE_LINES} "
-            "lines; give a table with one row a sample, or set data.delimiter"
+            "lines; give a table with one row a sample, or set data.delimiter or data.header_line"
         )
     width = max(widths, key=lambda n: (widths[n], n))
     whole = [i for i, found in enumerate(values) if len(found) >= width and any(found)]
@@ -70,13 +79,13 @@ def find_layout(file: str, lines: Sequence[str], delimiter: str) -> Layout:
 
     start = next((i for i in whole if words_in(i) < sum(values[i])), whole[0])
     used = max(min(_filled(rows[i]), width) for i in whole if i >= start)
-    names = _header(file, lines[:start], delimiter, used)
+    names, units_row = _header(file, lines[:start], delimiter, used, headed)
     labels = [cell for cell in rows[start] if cell]
     counted = len(labels) > 2 and labels == [str(i) for i in range(len(labels))]
     if not names and (words_in(start) or counted):  # as in "time,1,2" or "0,1,2"
         names, start = rows[start], start + 1
     names += [""] * (used - len(names))
-    return Layout(delimiter, names, start, used, [rows[i] for i in whole if i >= start])
+    return Layout(delimiter, names, units_row, start, used, [rows[i] for i in whole if i >= start])
 
 
 def _is_value(cell: str) -> bool:
@@ -94,32 +103,47 @@ def _filled(row: Sequence[str]) -> int:
     return next((i for i in range(len(row), 0, -1) if row[i - 1]), 0)
 
 
-def _header(file: str, lines: Sequence[str], delimiter: str, width: int) -> list[str]:
-    """The names, from the last rows above the numbers: groups, names and units may be three."""
+def _header(
+    file: str, lines: Sequence[str], delimiter: str, width: int, headed: bool
+) -> tuple[list[str], bool]:
+    """The names, from the rows above the numbers, and whether one of those rows holds units."""
     texts = [re.sub(r"^\s*(#|%|//)+ ?", "", line) for line in lines]
-    texts = [text for text in texts if text.strip(delimiter + ' \t"`')][-3:]
+    texts = [text for text in texts if text.strip(delimiter + ' \t"`')]
+    texts = texts[:3] if headed else texts[-3:]  # groups, names and units
     rows = [[cell.strip() for cell in row] for row in split(texts, delimiter)]
     if delimiter == " ":  # names may hold single spaces where wider gaps part them
         wide = [re.split(r"\s{2,}|\t", text.strip()) for text in texts]
         rows = [row if len(row) == width else other for row, other in zip(rows, wide)]
         rows = [row for row in rows if len(row) == width]
     fitting = [row for row in rows if len(row) >= width and sum(map(bool, row)) >= min(2, width)]
+    if headed and (not fitting or fitting[0] is not rows[0] or not lines[0].strip()):
+        raise InputError(
+            f"{file}: the header line, '{lines[0][:60]}', does not name the table's {width} "
+            "columns; correct data.header_line, which counts from 1"
+        )
     if not fitting:
         if rows and 1 < _filled(rows[-1]) < width <= 2 * len(rows[-1]):
             raise InputError(
                 f"{file}: the header has {_filled(rows[-1])} names, but the rows have {width} "
                 "cells; name every column, and with decimal commas part the cells by semicolons"
             )
-        return []
-    best = max(fitting, key=_as_names)
+        return [], False
+    best = fitting[0] if headed else max(fitting, key=_as_names)
     at = fitting.index(best)
     names, units = best, fitting[at + 1 :]
-    if units and sum(map(_is_unit, units[0])) < len(units[0]) / 2:  # the best row names groups
+    if units and not headed and sum(map(_may_be_unit, units[0])) < len(units[0]) / 2:
+        # The best row names groups.
         at, names, units = at + 1, units[0], units[1:]
     if at and len(set(names) - {""}) < sum(map(bool, names)):
         names = _grouped(fitting[at - 1], names)
-    marks = [unit.strip("()[]") for unit in (units[-1] if units else [])] + [""] * len(names)
-    return [f"{name} ({unit})" if unit else name for name, unit in zip(names, marks)]
+    below = [[cell.strip("()[]") for cell in row] + [""] * len(names) for row in units[::-1]]
+    marks = max(below, key=_known_units, default=[""] * len(names))
+    named = [f"{name} ({unit})" if unit else name for name, unit in zip(names, marks)]
+    return named, _known_units(marks) > 0
+
+
+def _known_units(row: Sequence[str]) -> int:
+    return sum(is_unit(cell) for cell in row if cell)
 
 
 def _as_names(row: Sequence[str]) -> tuple[int, int]:
@@ -128,7 +152,7 @@ def _as_names(row: Sequence[str]) -> tuple[int, int]:
     return len(names), len("".join(names))
 
 
-def _is_unit(cell: str) -> bool:
+def _may_be_unit(cell: str) -> bool:
     return cell.startswith(("(", "[")) or (len(cell) <= 7 and not re.search(r"\w\.\w| ", cell))
 
 

@@ -2,17 +2,40 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import InputError
+from ...scenario.log_mapping import Source
 
-MAX_BYTES = 1 << 30
-MAX_VALUES = 100_000_000
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a signal was found. ``row_word`` is what the file calls a row: a line, a message.
+
+    With ``own_form``, this package wrote the file.
+    """
+
+    signal: str
+    file: str
+    place: str
+    row_word: str
+    source: Source
+    own_form: bool = False
+
+    def convert(self, logged: Array) -> Array:
+        """The signal, from the values that were logged."""
+        source = self.source
+        if (source.scale, source.offset, source.unwrap) == (1, 0, 0):
+            return logged
+        values = source.scale * logged + source.offset
+        if source.unwrap:
+            known = np.isfinite(values)
+            values[known] = np.unwrap(values[known], period=source.unwrap)
+        return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,32 +43,56 @@ class Stream:
     """Signals that were stamped together, one column each. NaN marks a missing value.
 
     ``takes`` numbers the restarts of the clock; within a take, ``times`` (seconds) increases.
+    ``rows`` are the samples' numbers in the file. With ``on_change``, a value stands until the
+    next, however long that takes.
     """
 
-    signals: tuple[str, ...]
+    origins: tuple[Origin, ...]
     times: Array
     takes: Array
+    rows: Array
     values: Array
+    on_change: bool = False
 
-    @classmethod
-    def stamped(cls, signals: tuple[str, ...], times: Array, takes: Array, values: Array) -> Stream:
-        """Build a stream, keeping the last of the samples that share a stamp."""
-        last = np.append((np.diff(times) != 0) | (np.diff(takes) != 0), True)
-        if last.all():
-            return cls(signals, times, takes, values)
-        return cls(signals, times[last], takes[last], values[last])
+    @cached_property
+    def signals(self) -> tuple[str, ...]:
+        return tuple(origin.signal for origin in self.origins)
+
+    def samples(self, kept: Array) -> Stream:
+        if kept.all():
+            return self
+        times, takes, rows = self.times[kept], self.takes[kept], self.rows[kept]
+        return replace(self, times=times, takes=takes, rows=rows, values=self.values[kept])
+
+    def without_repeats(self) -> Stream:
+        """Keep the last of the samples that share a stamp."""
+        return self.samples(
+            np.append((np.diff(self.times) != 0) | (np.diff(self.takes) != 0), True)
+        )
+
+    def columns(self, places: Sequence[int]) -> Stream:
+        if len(places) == len(self.origins):
+            return self
+        origins = tuple(self.origins[place] for place in places)
+        return replace(self, origins=origins, values=self.values[:, places])
+
+
+def holding(streams: Sequence[Stream], signals: Collection[str]) -> list[Stream]:
+    """The streams cut down to some signals."""
+    places = ([i for i, s in enumerate(stream.signals) if s in signals] for stream in streams)
+    return [stream.columns(kept) for stream, kept in zip(streams, places) if kept]
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
     """The wanted signals that one file holds. ``contents`` says what else it has, for errors.
 
-    Where ``timed`` is false, the file has no clock and the times count its rows.
+    ``clock`` says where the times come from. If it is empty, they count the file's rows.
     """
 
     name: str
     streams: tuple[Stream, ...]
-    timed: bool
+    clock: str
     contents: str
 
     @cached_property
@@ -55,10 +102,4 @@ class Recording:
     def stream(self, signal: str) -> Stream:
         """One signal alone."""
         stream = next(stream for stream in self.streams if signal in stream.signals)
-        values = stream.values[:, stream.signals.index(signal), None]
-        return Stream((signal,), stream.times, stream.takes, values)
-
-
-def check_size(path: Path, amount: int, limit: int, unit: str) -> None:
-    if amount > limit:
-        raise InputError(f"{path}: holds over {limit:,} {unit}, the limit; give a part of it")
+        return stream.columns([stream.signals.index(signal)])

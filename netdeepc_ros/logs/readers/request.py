@@ -8,21 +8,34 @@ from functools import cached_property
 from pathlib import Path
 
 from ...core.errors import InputError, listed
-from ...scenario.hardware import ARRAYS
 from ...scenario.log_mapping import Source
 from ...scenario.model import Scenario
-from .names import Header, split_unit, words
+from .names import Header, words
+from .units import without_unit
+
+TELEMETRY = "telemetry"  # the topic on which each agent publishes its signals
 
 
 class Request:
     """One call of ``load_logs``: the signals to find, and the notes gathered for the user."""
 
-    def __init__(self, scenario: Scenario, signals: Sequence[str], paths: Sequence[Path]) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        required: Sequence[str],
+        optional: Sequence[str],
+        paths: Sequence[Path],
+    ) -> None:
         self.scenario = scenario
         self.options = scenario.data
-        self.signals = tuple(signals)
+        self.required = tuple(required)
+        self.signals = tuple(dict.fromkeys([*required, *optional]))
+        self.optional = set(optional) - set(required)
+        self.states = {c for spec in scenario.agents.values() for c in spec.state_columns}
         self.inputs = {c for spec in scenario.agents.values() for c in spec.input_columns}
         self.known = set(scenario.columns)
+        self.disturbances = self.known - self.states - self.inputs
+        self.unused_keys = dict(self.options.where)
         self._rank = {signal: rank for rank, signal in enumerate(self.signals)}
         self.notes: list[str] = []
         self.first_missing = ""
@@ -41,18 +54,29 @@ class Request:
         """Whether a file is one that this package wrote for the scenario."""
         return header.own_form and len(header.names) > 2 and header.names[2] in self.known
 
+    @cached_property
+    def by_agent(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {name: [] for name in self.scenario.agents}
+        for signal in self.signals:
+            found[signal.split(".")[0]].append(signal)
+        return found
+
     def candidates(self, path: Path, header: Header) -> list[str]:
         """The wanted signals that a file may hold, found without trying each in each file."""
-        keys = [words(text) for name in header.names for text in (name, split_unit(name)[0])]
+        keys = [*map(words, header.names), *header.plain]
+        if any(TELEMETRY in key for key in keys):
+            return list(self.signals)
         found = {signal for key in keys for signal in self._by_words.get(key, ())}
         found.update(self.options.columns, self._hardware)
         if owner := self._owners.get(path):
-            spec = self.scenario.agents[owner]
-            found.update(spec.state_columns + spec.input_columns)
+            found.update(self.by_agent[owner])
         return sorted(found & self._rank.keys(), key=self._rank.__getitem__)
 
-    def sources(self, signal: str, path: Path) -> Iterator[Source]:
-        """The places to try in a file, in order: mapped, own name, hardware topic, bare name."""
+    def sources(self, signal: str, path: Path, keyed: bool = False) -> Iterator[Source]:
+        """The places to try, in order: mapped, own name, telemetry, hardware topic, bare name.
+
+        A bare name must say whose signal it is, unless the file's rows are ``keyed`` by agent.
+        """
         agent, bare = signal.split(".", 1)
         owner = self._owners.get(path)
         mapped = self.options.columns.get(signal)
@@ -65,18 +89,25 @@ class Request:
                 yield mapped
         yield Source(column=signal)
         if not mapped:
+            yield Source(topic=f"{agent}/{TELEMETRY}", joint=bare, field="position")
             if signal in self._hardware:
                 yield self._hardware[signal]
-            if owner == agent or (owner is None and self._uses[bare] == 1):
+            if owner == agent or (owner is None and (keyed or self._is_clear(signal))):
                 yield Source(column=bare)
 
-    def refuse_shared(self, path: Path, places: dict[str, str]) -> None:
-        """Two signals in one place are a slip, unless the mapping names the file for both."""
+    def _is_clear(self, signal: str) -> bool:
+        """Whether a bare name is one agent's alone, or a disturbance that several measure."""
+        bare = signal.split(".", 1)[1]
+        return self._uses[bare] == 1 or self._uses[bare] == self._disturbance_uses[bare]
+
+    def refuse_shared(self, path: Path | str, places: dict[str, str]) -> None:
+        """Two signals in one place are a slip, unless both are disturbances or name their file."""
         first: dict[str, str] = {}
         for signal, place in places.items():
             other = first.setdefault(place, signal)
             mapped = (self.options.columns.get(s, Source()) for s in (signal, other))
-            if other != signal and not all(source.file for source in mapped):
+            meant = {signal, other} <= self.disturbances or all(source.file for source in mapped)
+            if other != signal and not meant:
                 raise InputError(
                     f"{path}: {other} and {signal} are both read from {place}; correct "
                     "data.columns, or with one file an agent, name each file after its agent"
@@ -87,8 +118,8 @@ class Request:
         index: dict[tuple[str, ...], list[str]] = {}
         for signal in self.signals:
             bare = signal.split(".", 1)[1]
-            for name in (signal, bare) if self._uses[bare] == 1 else (signal,):
-                for key in {words(name), words(split_unit(name)[0])}:
+            for name in (signal, bare) if self._is_clear(signal) else (signal,):
+                for key in {words(name), words(without_unit(name))}:
                     index.setdefault(key, []).append(signal)
         return index
 
@@ -98,19 +129,23 @@ class Request:
         return Counter([*bare, *map(_place, self.options.columns.values())])
 
     @cached_property
+    def _disturbance_uses(self) -> Counter[str]:
+        return Counter(signal.split(".", 1)[1] for signal in self.disturbances)
+
+    @cached_property
     def _hardware(self) -> dict[str, Source]:
         return {
             f"{name}.{channel.signal}": Source(
                 topic=channel.topic,
                 joint=channel.joint,
-                field=channel.field if channel.joint else "",
-                index=channel.index if channel.type in ARRAYS else None,
+                field=channel.field,
                 scale=channel.scale,
                 offset=channel.offset,
+                unwrap=channel.unwrap,
             )
             for name, spec in self.scenario.agents.items()
             if spec.hardware
-            for channel in spec.hardware.states + spec.hardware.inputs
+            for channel in spec.hardware.sensors + spec.hardware.inputs
         }
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError, listed
 from ..log import Log
-from .recording import Stream
+from .files import MAX_VALUES
+from .recording import Stream, holding
 from .request import Request
 
 _GAP = 1.5  # periods without a sample that make a gap
@@ -18,12 +19,9 @@ _LATENCY = 0.2  # periods by which a command may trail or lead the sample that i
 
 def resample(name: str, streams: Sequence[Stream], request: Request) -> Log:
     period = request.scenario.sample_time
-    states, inputs = _part(streams, request, False), _part(streams, request, True)
-    for stream in states:
-        _refuse_coarse(name, stream, period)
-    pace = max(states or inputs, key=lambda stream: round(_period(stream.times) / period, 1))
-    rows_are_samples = _keeps_pace(pace.times, period)
-    grid = pace.times if rows_are_samples else _grid(pace.times, inputs, period)
+    states = holding(streams, set(request.signals) - request.inputs)
+    inputs = holding(streams, request.inputs)
+    grid = _sample_times(name, states, inputs, period)
     elapsed = np.diff(grid) / period
     follows = np.abs(elapsed - 1) < _GAP - 1
     ends = np.where(np.append(follows, False), np.append(grid[1:], 0.0), grid + period)
@@ -38,7 +36,11 @@ def resample(name: str, streams: Sequence[Stream], request: Request) -> Log:
         if as_it_is:
             values[:, columns] = stream.values
         elif stream.signals[0] in request.inputs:
-            values[:, columns] = _held(stream, grid, ends, period, request.options.hold_inputs)
+            for_ever = request.options.hold_inputs or stream.on_change
+            values[:, columns] = _held(stream, grid, ends, period, for_ever)
+        elif stream.on_change:
+            moments = grid + _SNAP * period
+            values[:, columns] = _held(stream, moments, moments + 0.01 * period, period, True)
         else:
             values[:, columns] = _interpolated(stream, grid, period)
     for signal, shift in request.options.input_shift.items():
@@ -67,15 +69,25 @@ def resample(name: str, streams: Sequence[Stream], request: Request) -> Log:
     return log
 
 
-def _part(streams: Sequence[Stream], request: Request, inputs: bool) -> list[Stream]:
-    """The streams cut down to their inputs, or to their states."""
-    parts = []
-    for stream in streams:
-        picked = [i for i, s in enumerate(stream.signals) if (s in request.inputs) == inputs]
-        if picked:
-            signals = tuple(stream.signals[i] for i in picked)
-            parts.append(Stream(signals, stream.times, stream.takes, stream.values[:, picked]))
-    return parts
+def _sample_times(name: str, states: list[Stream], inputs: list[Stream], period: float) -> Array:
+    """The slowest state sets the pace, and its gaps are the log's. Held values have no gaps."""
+    for stream in states:
+        if not stream.on_change:
+            _refuse_coarse(name, stream, period)
+    if sampled := [stream for stream in states or inputs if not stream.on_change]:
+        times = max(sampled, key=lambda stream: round(_period(stream.times) / period, 1)).times
+        if _keeps_pace(times, period):
+            return times
+        return _grid(times, np.flatnonzero(np.diff(times) > _GAP * period), inputs, period)
+    streams = states + inputs
+    times, first = np.unique(np.concatenate([s.times for s in streams]), return_index=True)
+    if np.ptp(times) / period * sum(len(s.signals) for s in streams) > MAX_VALUES / 10:
+        raise InputError(
+            f"{name}: holding its values for {np.ptp(times):.3g} s would pass the limit of "
+            f"{MAX_VALUES // 10:,} values; look for a wrong date, or give a part of it"
+        )
+    takes = np.concatenate([stream.takes for stream in streams])[first]
+    return _grid(times, np.flatnonzero(np.diff(takes)), inputs, period)
 
 
 def _period(times: Array) -> float:
@@ -108,13 +120,13 @@ def _refuse_coarse(name: str, stream: Stream, period: float) -> None:
         raise InputError(
             f"{name}: {listed(stream.signals, 3)} is logged every {own:.4g} s, but sample_time is "
             f"{period:g} s, and samples are never invented; raise sample_time or log faster, or "
-            "set data.time_unit if the times are not seconds"
+            "set data.time_unit if the times are not seconds, or data.on_change if values are "
+            "logged only when they change"
         )
 
 
-def _grid(times: Array, inputs: Sequence[Stream], period: float) -> Array:
-    """Regular times over each stretch between gaps, in step with the inputs' changes."""
-    breaks = np.flatnonzero(np.diff(times) > _GAP * period)
+def _grid(times: Array, breaks: Array, inputs: Sequence[Stream], period: float) -> Array:
+    """Regular times over each stretch between breaks, in step with the inputs' changes."""
     first, last = times[np.append(0, breaks + 1)], times[np.append(breaks, -1)]
     moves = [s.times[1:][(np.abs(np.diff(s.values, axis=0)) > 0).any(axis=1)] for s in inputs]
     changes = max(moves, key=len, default=times[:0])
@@ -187,10 +199,10 @@ def _held(stream: Stream, starts: Array, ends: Array, period: float, for_ever: b
 
 
 def _resampled(name: str, streams: Sequence[Stream], samples: int, period: float) -> str:
-    periods = listed(dict.fromkeys(f"{_period(stream.times):.3g} s" for stream in streams), 4)
+    rates = ("on change" if s.on_change else f"every {_period(s.times):.4g} s" for s in streams)
     return (
-        f"{name}: logged every {periods}; resampled to {samples} samples at sample_time "
-        f"({period:g} s), with states interpolated and inputs held"
+        f"{name}: logged {listed(dict.fromkeys(rates), 4)}; resampled to {samples} samples at "
+        f"sample_time ({period:g} s), with sampled states interpolated and all else held"
     )
 
 

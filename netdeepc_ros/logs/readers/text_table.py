@@ -3,80 +3,115 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from pathlib import Path
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.text import read_text
-from .cells import UNUSABLE, Numbers
+from ...scenario.log_mapping import LogMapping
+from .cells import UNUSABLE, Numbers, is_number
 from .dates import is_date, read_dates
+from .files import MAX_VALUES, check_size
 from .layout import SAMPLE_LINES, find_layout, is_remark, split
 from .names import Header
-from .recording import MAX_BYTES, MAX_VALUES, check_size
-from .request import Request
+from .sheet import DATED, Kind, Labels, text_kind
 
 _CHUNK = 1 << 20  # characters parsed at a time, which bounds the memory held as strings
+_MOST_LABELS = 100_000
 
 
 class TextTable:
-    """A text file as a sheet. Only the columns asked for are converted."""
+    """Text as a sheet. Only the columns asked for are converted."""
 
-    row_word = "line"
-
-    def __init__(self, path: Path, request: Request) -> None:
-        self._path, self._request = path, request
-        options = request.options
-        self._text = read_text(path, MAX_BYTES, options.encoding)
-        top = self._text[: 8 * _CHUNK].split("\n", SAMPLE_LINES)[:SAMPLE_LINES]
+    def __init__(
+        self, name: str, text: str, options: LogMapping, notes: list[str], row_word: str = "line"
+    ) -> None:
+        self.row_word = row_word
+        self._name, self._options, self._notes = name, options, notes
+        self._skipped = (options.header_line or 1) - 1
+        self._text = text[_after_lines(text, self._skipped) :]
+        top = _shortened(self._text[: 8 * _CHUNK].split("\n", SAMPLE_LINES)[:SAMPLE_LINES])
         try:
-            self._layout = find_layout(str(path), _shortened(top), options.delimiter)
+            self._layout = find_layout(name, top, options.delimiter, bool(options.header_line))
         except csv.Error as error:
-            raise InputError(f"{path}: not a table ({error}); save it as CSV") from None
-        self.header = Header(str(path), self._layout.names)
+            raise InputError(f"{name}: not a table ({error}); save it as CSV") from None
+        self.header = Header(name, self._layout.names, self._layout.units_row)
         self._numbers = Numbers(options.decimal, (c for row in self._layout.sample for c in row))
 
-    def holds_dates(self, column: int) -> bool:
-        cells = [row[column] for row in self._layout.sample[:20] if column < len(row)]
-        return 2 * sum(map(is_date, cells)) > len(cells)
+    def kind(self, column: int) -> Kind:
+        return self._kinds[column]
 
-    def read(self, columns: Sequence[int]) -> tuple[Array, Array]:
-        """The columns' cells, and each row's line number."""
-        dates: dict[int, list[str]] = {c: [] for c in columns if self.holds_dates(c)}
-        blocks, numbers, count = [], [], 0
+    @cached_property
+    def _kinds(self) -> list[Kind]:
+        return [text_kind(self._sample(column)) for column in range(len(self.header.names))]
+
+    def _sample(self, column: int) -> list[str]:
+        return [row[column] if column < len(row) else "" for row in self._layout.sample]
+
+    def length(self, column: int) -> int:
+        return 0
+
+    def peek(self, column: int) -> Array:
+        cells = self._sample(column)
+        if self.kind(column) not in DATED:
+            cells = [cell if is_number(cell) else "" for cell in cells]
+        # The first rows may not show the order of day and month. Either serves for a first look.
+        for order in (self._options.date_order, "dmy", "mdy"):
+            try:
+                if self.kind(column) in DATED:
+                    return read_dates([cell if is_date(cell) else "" for cell in cells], order, str)
+                return self._numbers.column(cells, str)
+            except InputError:
+                continue
+        return np.zeros(0)
+
+    def labels(self, columns: Sequence[int]) -> list[Labels]:
+        """A column with a different text in nearly every row is cut off at ``_MOST_LABELS``."""
+        known: list[dict[str, int]] = [{"": 0, "nan": 0} for _ in columns]
+        parts: list[list[Array]] = [[] for _ in columns]
+        for rows, _ in self._rows():
+            for column, codes, found in zip(columns, known, parts):
+                cells = [row[column].strip() for row in rows]
+                for cell in dict.fromkeys(cells) if len(codes) < _MOST_LABELS else ():
+                    codes.setdefault(cell, len(codes) - 1)
+                found.append(np.array([codes.get(cell, 0) for cell in cells], dtype=np.int32))
+        return [Labels(["", *list(c)[2:]], np.concatenate(p)) for c, p in zip(known, parts)]
+
+    def read(self, columns: Sequence[int], kept: Array | None = None) -> tuple[Array, Array]:
+        dates: dict[int, list[str]] = {c: [] for c in columns if self.kind(c) in DATED}
+        blocks, numbers, count, passed = [], [], 0, 0
         for rows, lines in self._rows():
+            if kept is not None:
+                mask, passed = kept[passed : passed + len(rows)], passed + len(rows)
+                rows, lines = list(compress(rows, mask)), list(compress(lines, mask))
             count += len(rows) * len(columns)
-            check_size(self._path, count, MAX_VALUES, "values")
+            check_size(self._name, count, MAX_VALUES, "values")
             block = np.full((len(rows), len(columns)), UNUSABLE)
             for place, column in enumerate(columns):
                 cells = [row[column] for row in rows]
                 if column in dates:
                     dates[column] += cells
                 else:
-                    block[:, place] = self._numbers.column(
-                        cells, _Place(self.header, column, lines)
-                    )
+                    block[:, place] = self._numbers.column(cells, _Place(self, column, lines))
             blocks.append(block)
             numbers.append(np.array(lines, dtype=np.int64))
         values, line_numbers = np.vstack(blocks), np.concatenate(numbers)
         for column, cells in dates.items():
-            where = _Place(self.header, column, line_numbers)
-            order = self._request.options.date_order
-            values[:, columns.index(column)] = read_dates(cells, order, where)
+            where = _Place(self, column, line_numbers)
+            values[:, columns.index(column)] = read_dates(cells, self._options.date_order, where)
         return values, line_numbers
 
     def _lines(self) -> Iterator[list[str]]:
-        text, start = self._text, 0
-        for _ in range(self._layout.start):
-            start = text.find("\n", start) + 1 or len(text)
+        text, start = self._text, _after_lines(self._text, self._layout.start)
         while (end := text.find("\n", start + _CHUNK)) > 0:
             yield text[start:end].split("\n")
             start = end + 1
         lines = text[start:].split("\n")
         if lines[-1].strip() and self._torn():
-            self._request.notes.append(
-                f"{self._path}: the last row has no line end and may be cut short; it is left out"
+            self._notes.append(
+                f"{self._name}: the last row has no line end and may be cut short; it is left out"
             )
             lines.pop()
         yield lines
@@ -97,7 +132,7 @@ class TextTable:
 
     def _rows(self) -> Iterator[tuple[list[list[str]], list[int]]]:
         """Chunks of rows of one width. A row that is short of cells is marked as missing."""
-        layout, number = self._layout, self._layout.start
+        layout, number = self._layout, self._skipped + self._layout.start
         full, blank = len(layout.names), layout.delimiter + ' \t"'
         heading = set(self._text[: 8 * _CHUNK].split("\n", layout.start)[: layout.start])
         for lines in self._lines():
@@ -117,8 +152,8 @@ class TextTable:
                     numbers.append(number)
             except csv.Error as error:
                 raise InputError(
-                    f"{self._path}: line {number}: {error}; look for a stray delimiter, a "
-                    "decimal comma or two rows run together"
+                    f"{self._name}: {self.row_word} {number}: {error}; look for a stray "
+                    "delimiter, a decimal comma or two rows run together"
                 ) from None
             yield rows, numbers
 
@@ -126,15 +161,22 @@ class TextTable:
 class _Place:
     """Names a cell of one column by its row."""
 
-    def __init__(self, header: Header, column: int, lines: Sequence[int] | Array) -> None:
-        self._header, self._column, self._lines = header, column, lines
+    def __init__(self, table: TextTable, column: int, lines: Sequence[int] | Array) -> None:
+        self._table, self._column, self._lines = table, column, lines
 
     def __call__(self, row: int) -> str:
-        column = self._header.label(self._column)
-        return f"{self._header.file}: line {self._lines[row]}, column {column}"
+        header, line = self._table.header, f"{self._table.row_word} {self._lines[row]}"
+        return f"{header.file}: {line}, column {header.label(self._column)}"
 
 
 def _shortened(lines: list[str]) -> list[str]:
     """Enough lines to judge the layout by: all of a narrow table's, the first of a wide one's."""
     sizes = np.cumsum([len(line) for line in lines])
     return lines[: max(12, int(np.searchsorted(sizes, 100_000)))]
+
+
+def _after_lines(text: str, count: int) -> int:
+    start = 0
+    for _ in range(min(count, len(text))):
+        start = text.find("\n", start) + 1 or len(text)
+    return start

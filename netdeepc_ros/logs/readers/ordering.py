@@ -1,0 +1,65 @@
+"""The order of a sheet's rows in time, and whether they were written only on a change."""
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import InputError
+from .dates import DAY
+from .trend import Trend
+
+
+def in_order(
+    name: str, times: Array, steps: Array | None, dense: bool, daily: bool, notes: list[str]
+) -> tuple[Array, Array, Array]:
+    """The rows that have a time, oldest first, with their times and takes.
+
+    ``dense`` rows each hold every signal. A ``daily`` clock starts again at midnight.
+    """
+    order = np.flatnonzero(np.isfinite(times))
+    if not len(order):
+        raise InputError(f"{name}: no row has a time; set data.time to its column, or to false")
+    moves = np.diff(times[order])
+    if np.count_nonzero(moves < 0) > 0.9 * np.count_nonzero(moves):
+        order = order[::-1]
+        notes.append(f"{name}: the newest row is first; it is read from the bottom up")
+    times = times[order]
+    trend = Trend(times)
+    if daily:
+        times = times + DAY * np.cumsum(np.diff(times, prepend=times[0]) < 2 * trend.step - DAY)
+    elapsed = np.diff(times)
+    repeats = np.count_nonzero(elapsed == 0) * dense
+    if repeats > max(2, 0.2 * len(order)):
+        raise InputError(
+            f"{name}: {repeats} rows repeat the time of the row before; save times with more "
+            "digits, choose rows with data.where, or set data.time to false if each row is a sample"
+        )
+    if repeats:
+        notes.append(f"{name}: {repeats} rows repeat the time of the row before, and replace it")
+    restart = elapsed < 0
+    if np.count_nonzero(restart) > max(2, 0.25 * len(order)) and trend.regular(0.05) < 0.45:
+        raise InputError(
+            f"{name}: the time goes backwards in {np.count_nonzero(restart)} rows; sort them by "
+            "time, or set data.time to the clock's column, or to false if each row is one sample"
+        )
+    if steps is not None:  # a jump in the count that the clock does not show
+        jumps = np.diff(steps[order])
+        restart |= (elapsed > 0) & (elapsed < 1.5 * trend.step) & (jumps != 1) & np.isfinite(jumps)
+    return order, times, np.append(0, np.cumsum(restart))
+
+
+def logged_on_change(periods: Array, values: Array, is_input: bool) -> bool:
+    """Whether a signal's readings, at times counted in sample periods, skip those that repeat.
+
+    They pause often, and yet hardly ever repeat. Of a measurement that shows only if it is so
+    coarse that it would repeat: it often moves by its smallest step, and after uneven pauses.
+    """
+    waits, moves = np.diff(periods), np.abs(np.diff(values))
+    if not len(waits):
+        return is_input
+    if (moves == 0).mean() > 0.02 or (waits > 1.5).mean() < (0.2 if is_input else 0.05):
+        return False
+    moves = moves[moves > 0]
+    if is_input or len(moves) < 5:
+        return is_input
+    smallest = np.isclose(moves, moves.min(), rtol=1e-3, atol=0)
+    return bool(smallest.mean() >= 0.25 and Trend(periods).regular(0.2) < 0.95)
