@@ -26,13 +26,14 @@ _BULK_PAUSE = 1.0  # seconds before a large message is sent again; DDS is repair
 
 @dataclass(frozen=True)
 class Placement:
-    """Where and as what a process's nodes run."""
+    """Where and as what a process's nodes run. ``source`` is the user's own scenario file."""
 
     scenario: Scenario
     folder: Path
     namespace: str
     session: str
     job: Job
+    source: str = ""
 
     def topic(self, *parts: str) -> str:
         return "/".join((self.namespace, *parts))
