@@ -128,7 +128,7 @@ class _ParameterLoader(yaml.SafeLoader):
 
 
 _ParameterLoader.add_constructor(
-    "tag:yaml.org,2002:python/tuple", _ParameterLoader.construct_yaml_seq
+    "tag:yaml.org,2002:python/tuple", lambda loader, node: loader.construct_sequence(node)
 )
 
 
