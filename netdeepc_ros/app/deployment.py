@@ -24,12 +24,16 @@ _SHARED_SESSION = "0"
 
 @dataclass(frozen=True)
 class Process:
-    """``machines`` are the agents or the plant in it. One with none never ends by itself."""
+    """``machines`` are the agents or the plant in it. One with none never ends by itself.
+
+    A ``spare`` one is not needed if another like it runs already.
+    """
 
     label: str
     role: str
     machines: tuple[str, ...]
     command: tuple[str, ...]
+    spare: bool = False
 
     def start(self, output: int) -> "subprocess.Popen[bytes]":
         """In a session of its own, so that no key at the terminal stops or kills it."""
@@ -68,6 +72,7 @@ def deploy(prepared: Prepared, folder: Path, options: Options) -> list[Process]:
     private = only is None and not scenario.realtime
     shared = (
         f"--scenario={Path(scenario.source if only is not None else folder / SCENARIO).absolute()}",
+        f"--source={Path(scenario.source).resolve()}",
         f"--out={folder.absolute()}",
         f"--namespace={options.namespace}",
         f"--session={secrets.token_hex(3) if private else _SHARED_SESSION}",
@@ -81,7 +86,8 @@ def deploy(prepared: Prepared, folder: Path, options: Options) -> list[Process]:
         # A machine's events are printed from its journal, so its ROS log would repeat them.
         quiet = ["--disable-stdout-logs"] * (bool(machines) and "--log-level" not in given)
         command = (sys.executable, "-m", "netdeepc_ros.nodes", role, *names, *shared)
-        return Process(label, role, tuple(machines), (*command, *quiet, *given))
+        spare = role == "watchdog" and bool(only)
+        return Process(label, role, tuple(machines), (*command, *quiet, *given), spare)
 
     topics = own_topics(scenario, only) if options.watchdogs is None else options.watchdogs
     found = [process("watchdog", "watchdog", [], topics)] if topics else []

@@ -82,6 +82,13 @@ class Supervisor:
         if process.role == "monitor":
             self._progress.say("warning: the monitor has ended; control goes on")
             return False
+        # It has printed why it would not start: most often, a copy of it runs already.
+        refused = status == 2 and self._gave_up.isdisjoint(process.machines)
+        if refused and process.spare:
+            return False
+        if refused and process not in self._deaths:
+            self._failures.append(InputError(f"'{process.label}' could not start; see above"))
+            return True
         if self._may_respawn(process, status):
             self._progress.say(f"warning: {text}; starting it again")
             self._running[process] = process.start(self._output)

@@ -127,9 +127,11 @@ class _ParameterLoader(yaml.SafeLoader):
     """launch_ros writes lists with Python's tag for a tuple."""
 
 
-_ParameterLoader.add_constructor(
-    "tag:yaml.org,2002:python/tuple", lambda loader, node: loader.construct_sequence(node)
-)
+def _sequence(loader: Any, node: Any) -> Any:
+    return loader.construct_sequence(node)
+
+
+_ParameterLoader.add_constructor("tag:yaml.org,2002:python/tuple", _sequence)
 
 
 def _addressed(path: Path, command: str) -> Iterator[tuple[str, Any]]:

@@ -19,7 +19,7 @@ def main() -> int:
     parser = argparse.ArgumentParser()
     parser.add_argument("role", choices=("agents", "plant", "watchdog", "monitor"))
     parser.add_argument("names", nargs="*")
-    for option in ("--scenario", "--out", "--namespace", "--session", "--job"):
+    for option in ("--scenario", "--source", "--out", "--namespace", "--session", "--job"):
         parser.add_argument(option, required=True)
     parser.add_argument("--parent", type=int, required=True)
     split = sys.argv.index("--ros-args")
@@ -52,7 +52,9 @@ def _run(arguments: argparse.Namespace, ros_arguments: list[str], signals: list[
 
     job = Job("collect" in arguments.job, "control" in arguments.job)
     scenario = read_scenario(arguments.scenario)
-    place = Placement(scenario, Path(arguments.out), arguments.namespace, arguments.session, job)
+    place = Placement(
+        scenario, Path(arguments.out), arguments.namespace, arguments.session, job, arguments.source
+    )
     try:
         rclpy.init(args=ros_arguments, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:

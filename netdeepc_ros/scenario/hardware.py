@@ -38,7 +38,8 @@ class Channel:
     ``type`` is a key of ``SHORT_NAMES``, or else a full name. ``field`` leads to the number, or
     with a ``joint`` to the array that holds it. ``unwrap`` is one turn in the signal's own units,
     or 0 for a signal that is left as it comes. ``timing`` is ``stamp`` or ``arrival``.
-    ``constants`` are further entries of a command. ``origin`` is the file and key, for errors.
+    ``checks`` says whether a sensor's values are tested for plausibility. ``constants`` are further
+    entries of a command. ``origin`` is the file and key, for errors.
     """
 
     signal: str
@@ -51,6 +52,7 @@ class Channel:
     offset: float
     unwrap: float = 0.0
     timing: str = "stamp"
+    checks: bool = True
     constants: tuple[Constant, ...] = ()
     origin: str = dataclasses.field(default="", compare=False)
 
@@ -97,7 +99,7 @@ def _channel(field: Field, signal: str, *, command: bool) -> Channel:
         raise field.expected("its topic and type, as in {topic: /sensor, type: Float64}")
     kind = _type(field["type"])
     place = ["index"] if kind in ARRAYS else [] if kind in SHORT_NAMES else ["joint", "index"]
-    role = ["constants"] if command else ["unwrap", "timing"]
+    role = ["constants"] if command else ["unwrap", "timing", "checks"]
     joints = kind == "JointState"
     field.only(["topic", "type", "field", "scale", "offset", *place, *role, *["joint"] * joints])
     topic = field["topic"].text()
@@ -118,6 +120,7 @@ def _channel(field: Field, signal: str, *, command: bool) -> Channel:
         field["offset"].number(0.0),
         abs(scale) * _turn(field["unwrap"], angle=len(path) > 1 and path[-1] in ANGLES),
         field["timing"].choice(("stamp", "arrival"), "stamp"),
+        field["checks"].flag(True),
         tuple(_constants(field["constants"], kind)),
         f"{field.source}: {field.path}",
     )
