@@ -30,7 +30,7 @@ install: .venv/.everything
 	@touch $@
 
 .venv/.everything: .venv/.runtime
-	$(PIP) -e '.[logs,plot,test,dev]'
+	$(PIP) -e '.[logs,mujoco,plot,test,dev]'
 	@$(COMPILE)
 	@touch $@
 

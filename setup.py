@@ -50,6 +50,7 @@ setup(
         "ros": [f"ros-jazzy-{name}=={pin}; {WHEELS_EXIST}" for name, pin in ROS_WHEELS.items()],
         "bags": ["rosbags>=0.11"],
         "logs": ["rosbags>=0.11", "openpyxl>=3.0", "xlrd>=2.0", "h5py>=3.6"],
+        "mujoco": ["mujoco>=3.1", "matplotlib>=3.5"],
         "plot": ["matplotlib>=3.5"],
         "test": ["pytest", "pytest-xdist", "xlwt"],
         "dev": ["daqp", "mypy", "ruff", "setuptools", "types-PyYAML", "wheel"],

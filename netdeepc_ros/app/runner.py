@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import os
 from collections.abc import Callable
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from ..results.result import Result
 from ..scenario.model import Scenario
 from ..simulation.dynamics import Step
 from .deployment import Options, deploy
-from .interruption import interruptible
+from .interruption import LAUNCHER, interruptible
 from .local_run import LocalRun, Outcome
 from .preparation import PathLike, Prepared, open_folder
 from .processes import Supervisor
@@ -136,7 +137,7 @@ def _carry_out(
         result, failure = work(interrupted)
         if result.folder:
             write_result(result, result.folder)
-        if interrupted():
+        if interrupted() and LAUNCHER not in os.environ:  # to a launch, that is the usual end
             kept = f"; the data so far is in {result.folder}" if result.folder else ""
             raise RunError(f"interrupted after {len(result.steps)} steps{kept}")
     if isinstance(failure, InputError):
