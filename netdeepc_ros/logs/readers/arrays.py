@@ -14,7 +14,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...scenario.log_mapping import LogMapping
 from .cells import UNUSABLE, Numbers
-from .dates import read_dates
+from .dates import glance_at_dates, read_dates
 from .files import MAX_BYTES, MAX_VALUES, check_size, check_unpacked
 from .matlab import MAX_NESTING, load_matlab
 from .names import Header, Matrix
@@ -57,8 +57,11 @@ class ArrayFile:
         return len(self._columns[column])
 
     def peek(self, column: int) -> Array:
+        first = self._columns[column][:PEEK_ROWS]
+        if first.dtype.kind == "U" and self.kind(column) in DATED:
+            return glance_at_dates(first.tolist(), self._options.date_order)
         try:
-            return self._numbers(column, self._columns[column][:PEEK_ROWS])
+            return self._numbers(column, first)
         except InputError:
             return np.zeros(0)
 

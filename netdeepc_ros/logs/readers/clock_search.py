@@ -69,7 +69,7 @@ class _Search:
         days = [
             column for column in self._free if self._is_day(column) and self._trend(column).span
         ]
-        moving = [column for column in dated if self._trend(column).span]
+        moving = [c for c in dated if self._trend(c).span or not len(self._trend(c).values)]
         if last := [c for c in named if self._names[c] != "tout"] + moving + days:
             return self.completed(last[:1])
         if odd := [c for c in self._free if self._sheet.kind(c) is Kind.UNKNOWN_TIME]:
@@ -157,19 +157,19 @@ class _Search:
         numbers = [c for c in self._free if self._sheet.kind(c) is Kind.NUMBER]
         rising = [c for c in numbers if self._trend(c).rising >= 0.9 and not self._is_day(c)]
         rising = [c for c in rising if len(self._trend(c).values) > 5 and not self._numbers_rows(c)]
-        steady = [c for c in rising if self._trend(c).steady and self._trend(c).moving >= 0.9]
-        told = [p for c in rising if (p := self._evident(c)) and (p.absolute or c in steady)]
-        if told and not self._unit:
-            return self._agreed([part for part in told if part.absolute] or told)
-        units = [self._unit] if self._unit else ["s", "ms", "us", "ns", "min", "h", "d"]
+        steady = [column for column in rising if self._trend(column).steady]
+        told = [p for c in rising if (p := self._evident(c)) and (c in steady or "1970" in p.form)]
+        units = [self._unit] if self._unit else list(TIME_UNITS)
         fitting = [
             Part(column, f"in {unit}, by its step", TIME_UNITS[unit])
-            for column in rising
+            for column in steady
             for unit in units
-            if self._trend(column).steady
-            and self._trend(column).advances_by(self._period / TIME_UNITS[unit])
+            if self._trend(column).advances_by(self._period / TIME_UNITS[unit])
+            and (self._unit or not self._evident(column))
         ]
         sure = [part for part in fitting if not self._trend(part.column).counts]
+        if told and not (self._unit and fitting):
+            return self._agreed([part for part in told if part.absolute] or told + sure)
         # Row numbers would fit by chance, so they give way to any other column that is as regular.
         regular = [c for c in steady if self._trend(c).regular(0.05) >= 0.9]
         if sure or (fitting and all(self._trend(column).counts for column in regular)):

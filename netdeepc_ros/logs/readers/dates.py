@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from datetime import date
 from functools import lru_cache
 
@@ -95,6 +96,16 @@ def read_dates(cells: Sequence[str], order: str, where: Callable[[int], str]) ->
                 f"{where(row)}: '{cell[:40]}' is not a date; write it as 2024-01-31 13:45:00.5"
             ) from None
     return seconds
+
+
+def glance_at_dates(cells: Sequence[str], order: str) -> Array:
+    """A first look at some rows, which may be too few to show the order of day and month."""
+    for attempt in (order, "dmy", "mdy"):
+        with suppress(InputError):
+            return read_dates(
+                [cell if is_date(cell.strip()) else "" for cell in cells], attempt, str
+            )
+    return np.zeros(0)
 
 
 def _first_year(cells: Sequence[str], order: str) -> int:

@@ -67,7 +67,13 @@ class Keys:
                 f"{self._header.file}: '{value}' fits several values of column "
                 f"{self._header.label(column)} ({listed(names[1:], 30)}); spell it as the file does"
             ) from None
-        return frozenset(() if code is None else [code])
+        if code is None:
+            return frozenset()
+        # A few rows may spell it another way. Many such rows are about something else.
+        codes = self.labels(column).codes
+        rare = np.count_nonzero(codes == code) / 10
+        alike = self.values(column).spelled_like(code)
+        return frozenset([code, *(c for c in alike if np.count_nonzero(codes == c) < rare)])
 
     def choose(self, where: Where) -> Choice | None:
         """The rows that the scenario asks for; None if the sheet lacks such a key or value."""
@@ -175,7 +181,11 @@ def _number(text: str) -> float | None:
 def _cycles(values: Array) -> bool:
     """Whether a column goes round its values, one a row."""
     count = len(np.unique(values))
-    return 1 < count <= len(values) / 3 and (values[count:] == values[:-count]).mean() > 0.8
+    if not 1 < count <= len(values) / 3:
+        return False
+    return bool(
+        ((values[count:] == values[:-count]) & (np.diff(values)[count - 1 :] != 0)).mean() > 0.7
+    )
 
 
 def _smoother(states: Array, codes: Array, order: Array, same: Array) -> bool:

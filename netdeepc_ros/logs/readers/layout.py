@@ -14,6 +14,7 @@ from .units import is_unit
 
 SAMPLE_LINES = 500
 _TOKEN = re.compile(r'"([^"]*)"|(\S+(?: \d\d:\d\d\S*)?(?: +[(\[][^()\[\]]*[)\]])?)')
+_RUN_TOGETHER = re.compile(r"[.,](?!\d{3}[.,])\d*[.,]")  # marks that part no thousands
 _REMARK = re.compile(r"\s*(#(?![A-Z/0]+[!?]?[,;\t])|%|//|```)")
 
 
@@ -58,6 +59,7 @@ def find_layout(file: str, lines: Sequence[str], delimiter: str, headed: bool) -
     if not delimiter:
         probe = [line[:2000] for line in body if line.strip()][-20:]
         delimiter = max(DELIMITERS.values(), key=lambda mark: _score(probe, mark))
+        delimiter = "\t" if delimiter == " " and _is_tabbed(probe) else delimiter
     rows = [[cell.strip() for cell in row] for row in split(body, delimiter)]
     values = [[_is_value(cell) for cell in row] for row in rows]
     widths = Counter(len(row) for row, found in zip(rows, values) if any(found))
@@ -77,7 +79,11 @@ def find_layout(file: str, lines: Sequence[str], delimiter: str, headed: bool) -
     def words_in(i: int) -> int:
         return sum(bool(rows[i][c]) and not values[i][c] for c in numeric)
 
-    start = next((i for i in whole if words_in(i) < sum(values[i])), whole[0])
+    def is_row(i: int) -> bool:
+        dated = any(is_date(rows[i][c]) and is_date(rows[whole[-1]][c]) for c in range(width))
+        return words_in(i) < sum(values[i]) + dated
+
+    start = next(filter(is_row, whole), whole[0])
     used = max(min(_filled(rows[i]), width) for i in whole if i >= start)
     names, units_row = _header(file, lines[:start], delimiter, used, headed)
     labels = [cell for cell in rows[start] if cell]
@@ -92,10 +98,18 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or is_date(cell)
 
 
-def _score(lines: Sequence[str], delimiter: str) -> float:
-    rows = [[cell.strip() for cell in row] for row in split(lines, delimiter)]
-    filled = [[cell for cell in row if cell] for row in rows if len(row) > 1]
-    return sum(sum(map(_is_value, row)) / len(row) for row in filled if row)
+def _score(lines: Sequence[str], delimiter: str) -> int:
+    """How many digits stand in cells that are numbers or dates."""
+    cells = (cell.strip() for row in split(lines, delimiter) if len(row) > 1 for cell in row)
+    values = (c for c in cells if is_date(c) or (is_number(c) and not _RUN_TOGETHER.search(c)))
+    return sum(sum(map(str.isdigit, cell)) for cell in values)
+
+
+def _is_tabbed(lines: Sequence[str]) -> bool:
+    """Whether tabs part the cells, so that a space is part of a text or a date."""
+    cells = (cell.split() for line in lines for cell in line.split("\t"))
+    several = sum(len(parts) > 1 and all(map(is_number, parts)) for parts in cells)
+    return 2 * sum("\t" in line for line in lines) > len(lines) and not several
 
 
 def _filled(row: Sequence[str]) -> int:
@@ -115,7 +129,8 @@ def _header(
         wide = [re.split(r"\s{2,}|\t", text.strip()) for text in texts]
         rows = [row if len(row) == width else other for row, other in zip(rows, wide)]
         rows = [row for row in rows if len(row) == width]
-    fitting = [row for row in rows if len(row) >= width and sum(map(bool, row)) >= min(2, width)]
+    least = 2 if width > 2 else 1  # an index column may have no name
+    fitting = [row for row in rows if len(row) >= width and sum(map(bool, row)) >= least]
     if headed and (not fitting or fitting[0] is not rows[0] or not lines[0].strip()):
         raise InputError(
             f"{file}: the header line, '{lines[0][:60]}', does not name the table's {width} "

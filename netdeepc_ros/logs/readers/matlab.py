@@ -47,7 +47,7 @@ def _measure_packed(path: Path, file: BinaryIO, tag: str) -> None:
     while len(head := file.read(8)) == 8:
         kind, length = struct.unpack(tag, head)
         end, unpacker = file.tell() + length, zlib.decompressobj()
-        while kind == _COMPRESSED and (piece := file.read(min(end - file.tell(), 1 << 14))):
+        while kind == _COMPRESSED and (piece := file.read(min(end - file.tell(), 1 << 12))):
             total += len(unpacker.decompress(piece))
             check_unpacked(path, total, MAX_BYTES)
         file.seek(end)

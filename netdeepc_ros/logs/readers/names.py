@@ -11,6 +11,7 @@ from .units import split_bracket, without_unit
 
 # X(:,2) and X(2,:) as MATLAB counts, from 1; X[:,1], X[1,:] and X[1] as NumPy does, from 0.
 _SLICE = re.compile(r"(.*?)\s*([(\[{])\s*(:\s*,\s*)?(\d{1,9})\s*(,\s*:\s*)?[)\]}]\s*")
+_SHORT = re.compile("[A-Za-z]{1,3}")
 
 
 def words(name: str) -> tuple[str, ...]:
@@ -74,12 +75,19 @@ class Header:
             )
         return found[0] if found else None
 
+    def spelled_like(self, column: int) -> list[int]:
+        """The other columns whose names have the same words."""
+        return [c for c in self._loose[1].get(words(self.names[column]), ()) if c != column]
+
     def _spelled(self, name: str) -> list[int]:
         _, spelled, plain, stems = self._loose
         key = words(name)
         if key not in spelled and key in plain:
-            # Beside T (B), the A of T (A) need not be amperes.
-            return sorted({*plain[key], *stems.get(key, ())})
+            # Beside T (B) or T (out), neither T (A) nor T (in) need hold a unit.
+            short = [
+                c for c in stems.get(key, ()) if _SHORT.fullmatch(split_bracket(self.names[c])[1])
+            ]
+            return sorted({*plain[key], *short}) if set(plain[key]) & set(short) else plain[key]
         return spelled.get(key) or spelled.get(words(without_unit(name)), [])
 
     def _sliced(self, part: re.Match[str]) -> list[int]:

@@ -12,7 +12,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...scenario.log_mapping import LogMapping
 from .cells import UNUSABLE, Numbers, is_number
-from .dates import is_date, read_dates
+from .dates import glance_at_dates, read_dates
 from .files import MAX_VALUES, check_size
 from .layout import SAMPLE_LINES, find_layout, is_remark, split
 from .names import Header
@@ -55,17 +55,12 @@ class TextTable:
 
     def peek(self, column: int) -> Array:
         cells = self._sample(column)
-        if self.kind(column) not in DATED:
-            cells = [cell if is_number(cell) else "" for cell in cells]
-        # The first rows may not show the order of day and month. Either serves for a first look.
-        for order in (self._options.date_order, "dmy", "mdy"):
-            try:
-                if self.kind(column) in DATED:
-                    return read_dates([cell if is_date(cell) else "" for cell in cells], order, str)
-                return self._numbers.column(cells, str)
-            except InputError:
-                continue
-        return np.zeros(0)
+        if self.kind(column) in DATED:
+            return glance_at_dates(cells, self._options.date_order)
+        try:
+            return self._numbers.column([cell if is_number(cell) else "" for cell in cells], str)
+        except InputError:
+            return np.zeros(0)
 
     def labels(self, columns: Sequence[int]) -> list[Labels]:
         """A column with a different text in nearly every row is cut off at ``_MOST_LABELS``."""

@@ -22,6 +22,7 @@ class Trend:
         self.step = float(np.sort(forwards)[(len(forwards) - 1) // 2]) if len(forwards) else 0.0
         self.rising = len(forwards) / max(len(moves), 1)
         self.moving = len(moves) / max(len(changes), 1)
+        self._waits = np.diff(np.flatnonzero(changes))
         self.size = float(np.abs(self.values[:1]).sum())
 
     def regular(self, tolerance: float) -> float:
@@ -36,7 +37,10 @@ class Trend:
 
     @property
     def steady(self) -> bool:
-        return len(self._moves) >= 5 and self.rising >= 0.9 and self.regular(0.5) >= 0.75
+        """Whether it rises by like steps, in every row or, as in a long table, in every n-th."""
+        if len(self._moves) < 5 or self.rising < 0.9 or self.regular(0.5) < 0.75:
+            return False
+        return bool((self._waits == np.median(self._waits)).mean() >= 0.8)
 
     @property
     def counts(self) -> bool:
