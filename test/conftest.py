@@ -23,6 +23,7 @@ def private_world(monkeypatch, tmp_path):
     """Each test has its own working folder, and its own ROS domain on this computer alone."""
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
     monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path / "ros_log"))
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     monkeypatch.setenv("ROS_DOMAIN_ID", str(1 + next(_domains) % 70))
     if os.environ.get("ROS_DISTRO") == "humble":
         monkeypatch.setenv("ROS_LOCALHOST_ONLY", "1")

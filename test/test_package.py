@@ -14,8 +14,8 @@ from harness import ROOT, summary
 import netdeepc_ros
 
 LAYERS = (
-    *("core", "scenario", "logs", "learning", "solvers", "control", "agent", "simulation"),
-    *("results", "nodes", "app", "paper", "cli"),
+    *("core", "scenario", "logs", "learning", "solvers", "control", "agent", "safety"),
+    *("simulation", "results", "nodes", "app", "paper", "cli"),
 )
 ROS = {"rclpy", "rcl_interfaces", "std_srvs", "launch", "launch_ros"}
 PIP = (sys.executable, "-m", "pip", "--quiet")

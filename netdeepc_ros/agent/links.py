@@ -3,7 +3,7 @@
 import json
 from typing import Any, NamedTuple
 
-from ..core.errors import listed
+from ..core.errors import InputError, listed
 from ..scenario.model import AgentSettings
 from ..solvers.base import EVERY_NEIGHBOUR
 from .machine import Machine
@@ -46,6 +46,10 @@ class Links:
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
             owner.dropped["malformed"] += 1
             return None
+        if name == owner.name and self._settings.realtime:
+            if message.run < owner.run:  # of two copies, the first carries on
+                owner.finish(InputError(taken(f"agent '{name}'", "another computer")), spread=False)
+            return None
         if name not in self._settings.neighbours:
             owner.dropped["malformed"] += 1
             return None
@@ -55,7 +59,9 @@ class Links:
                 f"{listed(differing)}; start both from the same file"
             )
             return Greeting(name, content, objection)
-        if message.run < self.runs.get(name, 0):
+        paired = self.runs.get(name, message.run)
+        # In real time a second copy must wait until the first has fallen silent.
+        if message.run < paired or (message.run > paired and self._settings.realtime):
             owner.dropped["stale"] += 1
             return None
         self.runs[name], self.heard[name] = message.run, now
@@ -79,6 +85,13 @@ def never_appeared(names: list[str], timeout: float) -> str:
     return (
         f"agent {listed(map(repr, names))} did not appear within {timeout:g} s; start it with the "
         "same scenario, namespace and ROS_DOMAIN_ID, or raise `timeout`"
+    )
+
+
+def taken(what: str, where: str) -> str:
+    return (
+        f"refused to start a second copy: {what} is already in use by a process on {where}, "
+        "which carries on; end that one first, or use another namespace and other topics"
     )
 
 

@@ -66,7 +66,12 @@ class Message:
 
     @property
     def samples(self) -> int:
-        """In an input: the length of collection that the agent asks for."""
+        """In a lock-step input: the length of collection that the agent asks for."""
+        return self.epoch
+
+    @property
+    def start(self) -> int:
+        """In a real-time input: the time of the start order under which it was sent."""
         return self.epoch
 
     @property
@@ -87,9 +92,9 @@ def measurement_message(
 
 
 def input_message(
-    sender: str, run: int, step: int, values: Array, phase: int, samples: int = 0
+    sender: str, run: int, step: int, values: Array, phase: int, samples: int = 0, start: int = 0
 ) -> Message:
-    return Message(INPUT, sender, PLANT, run, samples, step, phase, values)
+    return Message(INPUT, sender, PLANT, run, samples or start, step, phase, values)
 
 
 def announcement(

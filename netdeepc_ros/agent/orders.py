@@ -42,6 +42,11 @@ class Orders(NamedTuple):
         return self.emergency_stop > 0 and self.emergency_stop >= self.reset
 
     @property
+    def latch(self) -> "Orders":
+        """The part that outlives a run: the emergency stop and its reset."""
+        return Orders(emergency_stop=self.emergency_stop, reset=self.reset)
+
+    @property
     def running(self) -> bool:
         return self.start > max(self.stop, self.emergency_stop, self.reset) and not self.latched
 
@@ -64,15 +69,21 @@ class Orders(NamedTuple):
         latest = max(self.stop, self.emergency_stop, self.reset, self.start)
         return self._replace(**{command: max(round(now * 1e6), latest + 1)})
 
-    def started(self, now: float, sample_time: float, samples: int) -> "Orders":
-        """Start, by collecting ``samples`` first. After a stop, step numbers run on."""
+    def started(
+        self, now: float, sample_time: float, samples: int, date: float | None = None
+    ) -> "Orders":
+        """Start, by collecting ``samples`` first. After a stop, step numbers run on.
+
+        ``date`` is the time of the order, where that is kept on another clock than the ticks.
+        """
         begin = math.ceil((now + _LEAD) / sample_time) + 1
         if samples:
             collected = begin + samples
             origin = collected + math.ceil(_LEARNING / sample_time) + 3
         else:
             collected, origin = 0, self.origin if 0 < self.origin <= begin else begin
-        return self.given("start", now)._replace(begin=begin, collected=collected, origin=origin)
+        given = self.given("start", now if date is None else date)
+        return given._replace(begin=begin, collected=collected, origin=origin)
 
     def collecting(self, samples: int) -> "Orders":
         """These orders with a collection of at least this many samples."""

@@ -26,7 +26,7 @@ from .messages import (
 )
 from .orders import Orders
 from .recorder import outside_bounds
-from .supervisor import Proposal, Trigger
+from .supervisor import Proposal, State, Trigger
 from .ticks import DEADLINE, MISSED_SAMPLES, Tick, check_clock, tick_at
 
 _GRACE = 0.4  # of a period: how long the timer waits for a measurement to begin a tick
@@ -52,19 +52,27 @@ class RealtimeAgent(Agent):
         self._tick, self._measured_at = Tick(-1), -1
         self.supervisor.report("no measurement has arrived yet")
 
-    def command(self, name: str, now: float) -> tuple[bool, str]:
-        """Obey one of ``COMMANDS``. Return whether it was taken, and what to tell the operator."""
+    def command(self, name: str, now: float, date: float | None = None) -> tuple[bool, str]:
+        """Obey one of ``COMMANDS``. Return whether it was taken, and what to tell the operator.
+
+        Under simulated time ``date`` is the system time, by which orders are put in sequence.
+        """
         if name == "start":
             refusal = self._refusal()
             if refusal or self.orders.running:
                 return not refusal, refusal or "already running"
             samples = 0 if self._has_data else self.collector.samples
-            self._give(self.orders.started(now, self._period, samples))
+            self._give(self.orders.started(now, self._period, samples, date))
         elif name == "reset" and not self.orders.latched:
             return True, "there was no emergency stop to reset"
         else:
-            self._give(self.orders.given(name, now))
+            self._give(self.orders.given(name, now if date is None else date))
         return True, f"{name} sent to every agent"
+
+    def take_latch(self, latch: Orders) -> None:
+        """Take in an emergency stop or a reset from a button, a watchdog or the disk."""
+        if latch.emergency_stop > self.orders.emergency_stop or latch.reset > self.orders.reset:
+            self._give(latch)
 
     def _refusal(self) -> str:
         if self.orders.latched:
@@ -91,7 +99,7 @@ class RealtimeAgent(Agent):
             self.recorder.say("info", "started" if self.orders.running else "stopped")
         if before.running and (self.orders.start != before.start or not self.orders.running):
             self.planner.stop()
-        if not self.orders.running and self.supervisor.engaged:
+        if not self.orders.running and self.supervisor.engaged and not self.done:
             self.collector.mailbox.cancel()
             self._tick.open, self.phase = False, MEET
             self._send(None)
@@ -194,7 +202,7 @@ class RealtimeAgent(Agent):
             self.finish()
             return
         if number > self._measured_at + MISSED_SAMPLES + 1 and self._measured_at >= 0:
-            self._fault("its measurements have stopped")
+            self._fault(self.supervisor.passing_fault or "its measurements have stopped")
         if self.planner.learned and self.coordination.changed and not self.supervisor.fault:
             controlling = self.phase == CONTROL
             if group := self.coordination.new_group(announce=controlling):
@@ -226,8 +234,11 @@ class RealtimeAgent(Agent):
         elif self._has_data and not self.planner.learned:
             if self._tick.open and self.supervisor.engaged:
                 self._send(self.supervisor.applied)  # before the work of learning
-            self.planner.learn(self.collector.log())
-            self.coordination.forget_group()
+            self._learn(self.collector.log())
+
+    def _learn(self, log: Log) -> None:
+        self.planner.learn(log)
+        self.coordination.forget_group()
 
     def _measured(self, message: Message, now: float) -> None:
         if message.step > self._tick.number and -0.5 < now / self._period - message.step < 1:
@@ -235,10 +246,10 @@ class RealtimeAgent(Agent):
         names, values, tick = self.settings.spec.measured, message.data, self._tick
         if self.done or message.step != tick.number:
             self.dropped["stale"] += not message.again
-        elif tick.measurement is not None:
-            self.outbox += [tick.answer.repeated(PLANT)] if tick.answer else []
         elif message.text:
             self._fault(message.text)
+        elif tick.measurement is not None:
+            self.outbox += [tick.answer.repeated(PLANT)] if tick.answer else []
         elif len(values) != len(names):
             self.dropped["malformed"] += 1
         elif not np.isfinite(values).all():
@@ -259,13 +270,16 @@ class RealtimeAgent(Agent):
     def _fault(self, problem: str) -> None:
         if self._measured_at < 0:
             self.recorder.say_once("info", f"not ready: {problem}")
-        elif not self.supervisor.fault:
-            self.recorder.say("error", f"fault: {problem}; only the safe input is applied")
+        elif problem != self.supervisor.passing_fault:
+            self.recorder.say("error", f"fault: {problem}; it asks for the safe input")
+        driving = self.supervisor.state is State.DRIVING and self.supervisor.engaged
         self.supervisor.report(problem)
         self.planner.distrust()
-        if self.phase == COLLECT:
+        # A second copy, which is about to be refused, must not end the first one's collection.
+        newcomer = self._measured_at < 0 and self.orders.start < self.run
+        if self.phase == COLLECT and not newcomer:
             self._abort_collection("mend the fault")
-        elif self._tick.open and not self._tick.answer:
+        elif driving or (self._tick.open and not self._tick.answer):
             self._send(None)
 
     def _act(self, measurement: Array, episode: int, now: float) -> None:
@@ -317,5 +331,7 @@ class RealtimeAgent(Agent):
     def _publish(self, decided: Proposal) -> None:
         tick = self._tick
         inputs, tick.flags = decided
-        tick.answer = input_message(self.name, self.run, tick.number, inputs, self.phase)
+        tick.answer = input_message(
+            self.name, self.run, tick.number, inputs, self.phase, start=self.orders.start
+        )
         self.outbox.append(tick.answer)

@@ -61,21 +61,21 @@ class Supervisor:
     def __init__(self, spec: AgentSpec, applied: Array) -> None:
         self._spec, self._safe = spec, (spec.u_safe, ("fallback", "safe_input"))
         self._limited = bool(np.isfinite([spec.u_min, spec.u_max, spec.du_max]).any())
-        self._fault = self._trip = ""
+        self.passing_fault = self._trip = ""
         self.state, self.applied, self.engaged = State.STOPPED, applied, False
 
     @property
     def fault(self) -> str:
         """What keeps the agent from acting, apart from the operator's orders."""
-        return self._trip if self.state is State.TRIPPED else self._fault
+        return self._trip if self.state is State.TRIPPED else self.passing_fault
 
     def handle(self, event: Trigger) -> None:
         self.state = TRANSITIONS[self.state].get(event, self.state)
 
     def report(self, fault: str) -> None:
         """Take in the present fault. An empty one says that all is well."""
-        if fault or self._fault or self.state is State.WAITING:
-            self._fault = fault
+        if fault or self.passing_fault or self.state is State.WAITING:
+            self.passing_fault = fault
             self.handle(Trigger.FAULT if fault else Trigger.HEALTHY)
 
     def trip(self, fault: str) -> bool:
@@ -91,7 +91,7 @@ class Supervisor:
             self.handle(Trigger.STOP)
         if after.running:
             self.handle(Trigger.START)
-            self.report(self._fault)
+            self.report(self.passing_fault)
 
     def decide(self, proposal: Proposal | None) -> Proposal:
         """The input that leaves now. The safe input is not held back by the rate limits."""

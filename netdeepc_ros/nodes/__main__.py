@@ -1,6 +1,7 @@
 """One process of a deployment. Its arguments are internal: users start it through ``netdeepc``."""
 
 import argparse
+import contextlib
 import gc
 import os
 import signal
@@ -48,7 +49,7 @@ def _run(arguments: argparse.Namespace, ros_arguments: list[str], signals: list[
     from .bridge import Bridge, Placement
     from .loop import Shell, spin
     from .plant_node import PlantNode
-    from .watchdog import Watchdog
+    from .watchdog_node import WatchdogNode
 
     job = Job("collect" in arguments.job, "control" in arguments.job)
     scenario = read_scenario(arguments.scenario)
@@ -68,7 +69,7 @@ def _run(arguments: argparse.Namespace, ros_arguments: list[str], signals: list[
                 from .monitor import Monitor
 
                 nodes.append(Monitor(place))
-            kind = AgentNode if arguments.role == "agents" else Watchdog
+            kind = AgentNode if arguments.role == "agents" else WatchdogNode
             nodes.extend(kind(name, place) for name in arguments.names if not signals)
         for node in nodes:
             for name in node.ignored_parameters():
@@ -84,11 +85,13 @@ def _run(arguments: argparse.Namespace, ros_arguments: list[str], signals: list[
     except InvalidParameterTypeException as error:
         raise InputError(f"{error}; correct it in --ros-args") from None
     finally:
-        for node in nodes:
-            node.close()
+        with contextlib.ExitStack() as closing:  # one that fails to close must not hinder the rest
+            for node in nodes:
+                closing.callback(node.close)
         guard_teardown()
         rclpy.shutdown()
-    failures = [n.machine.failure for n in nodes if isinstance(n, Bridge) and n.machine.failure]
+    machines = [node.machine for node in nodes if isinstance(node, Bridge | WatchdogNode)]
+    failures = [machine.failure for machine in machines if machine.failure]
     return max((failure.exit_status for failure in failures), default=0)
 
 

@@ -3,7 +3,9 @@
 import array
 import functools
 import math
+import time
 from collections.abc import Iterable
+from typing import Protocol
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
@@ -11,36 +13,65 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 from std_srvs.srv import Trigger
 
 from ..agent import COMMANDS
-from ..agent.messages import INPUT, MEASUREMENT, STATE, Message, measurement_message
+from ..agent.base import Agent
+from ..agent.messages import INPUT, MEASUREMENT, READY, STATE, Message
 from ..agent.realtime import RealtimeAgent
-from ..agent.records import Learned
+from ..agent.records import Learned, Record, Step
 from ..logs.table import read_saved_log
-from ..results.journal import Journal, JournalReader, log_path
-from ..simulation.machines import make_agent
+from ..results.journal import Journal, JournalReader, log_path, node_folder
+from ..safety.hardware_agent import HardwareAgent
+from ..safety.protocol import COMMAND
+from ..simulation.machines import make_agent, new_run
 from ..solvers.base import DUAL, EVERY_NEIGHBOUR, PLAN
 from ..solvers.tree import spanning_tree
-from .actuators import Actuators
 from .bridge import OWN_TOPICS, Bridge, Placement, describe
-from .diagnostics import agent_status
-from .sensors import Sensors
+from .diagnostics import agent_status, publish_status
+from .emergency import EmergencyStop
+from .exclusive import Exclusive
+from .hardware import HardwareTopics
 from .wire import BEST_EFFORT, RELIABLE
 
 _REPORT_PERIOD = 0.1  # seconds between predictions; diagnostics go with every fifth
+_ECHO = 0.5  # seconds within which the same set-point is the second reader's copy
+
+
+class Part(Protocol):
+    """Something that is attached to an agent's node, in ``AgentNode.parts``."""
+
+    def records(self, records: list[Record]) -> None:
+        """See the agent's records, after its messages have left."""
+
+    def report(self, now: float) -> None:
+        """Called ten times a second."""
+
+
+def _resume(name: str, place: Placement) -> Agent:
+    """The agent, with any log that the run folder holds for it: a restart needs no collection."""
+    scenario, job, saved = place.scenario, place.job, log_path(place.folder, name)
+    settings = scenario.settings(name)
+    hardware = settings.spec.hardware
+    log = read_saved_log(saved).select(settings.columns) if saved.exists() else None
+    angles = bool(hardware and any(channel.unwrap for channel in hardware.states))
+    earlier = [record for _, record in JournalReader(place.folder, name).read(steps=angles)]
+    complete = not job.collect or any(isinstance(record, Learned) for record in earlier)
+    if not hardware:
+        return make_agent(settings, job, log, complete=complete)
+    agent = HardwareAgent(scenario, name, new_run(), log, control=job.control, complete=complete)
+    seen = (r.states for r in reversed(earlier) if isinstance(r, Step) and np.isfinite(r.states[0]))
+    for sensor, value in zip(agent.sensors.all, next(seen, ())):
+        if sensor.channel.unwrap:  # so that the count of turns goes on
+            sensor.jumps.good = float(value)
+    return agent
 
 
 class AgentNode(Bridge):
-    """Takes up any log that the run folder holds for it, so a restart needs no collection."""
-
     def __init__(self, name: str, place: Placement) -> None:
-        scenario, saved = place.scenario, log_path(place.folder, name)
-        settings = scenario.settings(name)
-        log = read_saved_log(saved).select(settings.columns) if saved.exists() else None
-        earlier = JournalReader(place.folder, name).read(steps=False)
-        complete = not place.job.collect or any(isinstance(r, Learned) for _, r in earlier)
-        self._agent = agent = make_agent(settings, place.job, log, complete=complete)
+        scenario, where = place.scenario, place.topic(name)
+        self._lock = Exclusive(where, f"agent '{where}'") if scenario.realtime else None
+        self.agent = agent = _resume(name, place)
+        settings, control = agent.settings, agent.settings.control
         journal = Journal(place.folder, name, settings.columns, scenario.sample_time)
-        super().__init__("agent", place.topic(name), agent, journal, place)
-        control = settings.control
+        super().__init__("agent", where, agent, journal, place)
         describe(
             self,
             {
@@ -53,77 +84,98 @@ class AgentNode(Bridge):
                 "window": (control.window, "Past samples from which the next is predicted"),
             },
         )
+        self._join_neighbours()
+        self._hardware: HardwareTopics | None = None
+        if isinstance(agent, HardwareAgent):
+            self.speak_on([(name, MEASUREMENT)])
+            self._hardware = HardwareTopics(self, agent, place)
+        else:
+            self.listen_to([(name, MEASUREMENT)])
+        self._emergency: EmergencyStop | None = None
+        if isinstance(agent, RealtimeAgent):
+            self._take_orders(agent, place)
+        # A reliable reader loses nothing, but does not hear a best-effort publisher.
+        for qos in (RELIABLE, BEST_EFFORT):
+            self.create_subscription(Float64MultiArray, "setpoint", self._set, qos)
+        self._setpoint = b"", -math.inf
+        self._prediction = self.create_publisher(Float64MultiArray, "prediction", RELIABLE)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", RELIABLE)
+        self._report_at, self._reports = -math.inf, 0
+        self.parts: list[Part] = []
+
+    def _join_neighbours(self) -> None:
+        name, settings = self.agent.name, self.agent.settings
         self.speak_on((name, kind) for kind in (*OWN_TOPICS, "link", "bulk"))
         heard = (STATE, "link", "bulk")
         self.listen_to((other, kind) for other in settings.neighbours for kind in heard)
         above = below = settings.neighbours
-        if control.solver == "sweep":
+        if settings.control.solver == "sweep":
             # Each delivery costs more than a step's computing, so only tree edges are followed.
             tree = spanning_tree(settings.topology.island(name))
             above, below = (tree.parent[name],) if name != tree.root else (), tree.children[name]
         self.listen_to([*((other, PLAN) for other in above), *((other, DUAL) for other in below)])
         self._audience = {PLAN: {*below, EVERY_NEIGHBOUR}, DUAL: {*above, EVERY_NEIGHBOUR}}
-        self._sensors: Sensors | None = None
-        self._actuators: Actuators | None = None
-        if settings.spec.hardware:
-            self.speak_on([(name, MEASUREMENT)])
-            self._sensors = Sensors(self, settings.spec.hardware.states, place)
-            self._actuators = Actuators(self, name, place)
-        else:
-            self.listen_to([(name, MEASUREMENT)])
-        self.create_subscription(Float64MultiArray, "setpoint", self._set, BEST_EFFORT)
-        for command in COMMANDS if scenario.realtime else ():
-            self.create_service(Trigger, command, functools.partial(self._obey, command))
-        self._prediction = self.create_publisher(Float64MultiArray, "prediction", RELIABLE)
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", RELIABLE)
-        self._report_at, self._reports = -math.inf, 0
+
+    def _take_orders(self, agent: RealtimeAgent, place: Placement) -> None:
+        self.listen_to([(agent.name, "link")])  # where a second copy of this agent would speak
+        for command in COMMANDS:
+            self.create_service(Trigger, command, functools.partial(self._obey, agent, command))
+        # A new run of a pure simulation is a new plant, which no earlier emergency stop concerns.
+        real = any(spec.hardware for spec in place.scenario.agents.values())
+        folders = [node_folder(place.folder, agent.name), *[place.state_folder] * real]
+        self._emergency = EmergencyStop(
+            self, place, folders, lambda: agent.orders.latch, agent.take_latch
+        )
 
     def _set(self, message: Float64MultiArray) -> None:
-        self._agent.planner.request_setpoint(np.array(message.data))
-        self.flush()
+        values, now = np.array(message.data), time.monotonic()
+        if values.tobytes() != self._setpoint[0] or now > self._setpoint[1] + _ECHO:
+            self._setpoint = values.tobytes(), now
+            self.agent.planner.request_setpoint(values)
+            self.flush()
 
     def _obey(
-        self, command: str, request: Trigger.Request, response: Trigger.Response
+        self, agent: RealtimeAgent, order: str, _: Trigger.Request, response: Trigger.Response
     ) -> Trigger.Response:
-        assert isinstance(self._agent, RealtimeAgent)
-        response.success, response.message = self._agent.command(command, self.now())
-        self.flush()
+        response.success, response.message = agent.command(order, self.now(), time.time())
+        self.chores(time.monotonic())  # an emergency stop is on the disk before it is confirmed
         return response
 
     def publish(self, messages: Iterable[Message]) -> None:
-        super().publish(messages)
-        for message in messages if self._actuators else ():
-            if self._actuators and message.kind == INPUT and not message.again:
-                self._actuators.sent(message, self.now())
+        others = []
+        for message in messages:
+            if message.kind == COMMAND and self._hardware:
+                self._hardware.send(message)
+            else:
+                others.append(message)
+        super().publish(others)
 
     def _topic_of(self, message: Message) -> tuple[str, ...]:
         audience = self._audience.get(message.kind)
         if audience and message.to not in audience:  # at set-up, or in a tree formed after a loss
             return message.sender, "link"
+        if message.kind == READY and self._hardware:  # a probe takes the way of the inputs
+            return message.sender, INPUT
         return super()._topic_of(message)
 
-    def _own_wake(self) -> float:
-        if self._sensors and self._actuators:
-            return min(self._report_at, self._sensors.wake, self._actuators.wake)
-        return self._report_at
+    def _save(self, records: list[Record]) -> None:
+        super()._save(records)
+        for part in self.parts:
+            part.records(records)
 
-    def advance(self, now: float) -> None:
-        agent = self._agent
-        if self._sensors and self._actuators:
-            self.publish(self._actuators.overdue(now))
-            if reading := self._sensors.read(now):
-                tick, values, fault = reading
-                fault = fault or self._actuators.guard(now)
-                message = measurement_message(agent.name, 0, tick, values, fault=fault)
-                agent.receive(message, now)
-                agent.outbox += [] if fault else [message]
-        if now >= self._report_at:
-            self._report_at = now + _REPORT_PERIOD
-            self._report(now)
-        super().advance(now)
+    def chores(self, steady_now: float) -> None:
+        if self._hardware:
+            self.steady_wake = self._hardware.chores(steady_now)
+        if self._emergency:
+            self.flush()  # the safe input goes first, since the disk may be slow
+            self._emergency.keep(steady_now)
+            self.flush()
+        if steady_now >= self._report_at:
+            self._report_at = steady_now + _REPORT_PERIOD
+            self._report(self.now())
 
     def _report(self, now: float) -> None:
-        plan = self._agent.planner.plan
+        plan = self.agent.planner.plan
         if plan and self._prediction.get_subscription_count():
             message = Float64MultiArray(data=array.array("d", plan.states.ravel()))
             stages, states = plan.states.shape
@@ -132,8 +184,20 @@ class AgentNode(Bridge):
                 MultiArrayDimension(label="state", size=states, stride=states),
             ]
             self._prediction.publish(message)
-        if self._reports % 5 == 0 and self._diagnostics.get_subscription_count():
-            report = DiagnosticArray(status=[agent_status(self._agent, self.get_namespace(), now)])
-            report.header.stamp = self.get_clock().now().to_msg()
-            self._diagnostics.publish(report)
+        if self._reports % 5 == 0:
+            status = functools.partial(agent_status, self.agent, self.get_namespace(), now)
+            publish_status(self, self._diagnostics, status)
         self._reports += 1
+        for part in self.parts:
+            part.report(now)
+
+    def _part(self) -> None:
+        try:
+            super()._part()
+        finally:
+            if self._hardware:
+                self._hardware.close()
+            if self._emergency:
+                self._emergency.keep(time.monotonic())
+            if self._lock:
+                self._lock.release()

@@ -11,12 +11,13 @@ from std_msgs.msg import Float64MultiArray
 
 from ..agent.machine import Machine
 from ..agent.messages import INPUT, MEASUREMENT, ORDERS, PLANT, STATE, Message
-from ..agent.records import Ended, Event
+from ..agent.records import Ended, Event, Record
 from ..results.journal import Journal
 from ..results.writer import JournalWriter
 from ..scenario.model import Scenario
 from ..simulation.machines import Job
 from ..solvers.base import DUAL, PLAN
+from .latch import state_folder
 from .loop import Shell
 from .wire import BEST_EFFORT, LARGEST, RELIABLE, SMALL, Wire, listen
 
@@ -34,6 +35,10 @@ class Placement:
     session: str
     job: Job
     source: str = ""
+
+    @property
+    def state_folder(self) -> Path:
+        return state_folder(self.source or self.scenario.source, self.namespace)
 
     def topic(self, *parts: str) -> str:
         return "/".join((self.namespace, *parts))
@@ -110,18 +115,17 @@ class Bridge(Shell):
             self.publish(machine.outbox)
             machine.outbox.clear()
         if machine.records:
-            self._writer.save(machine.records)
-            for record in machine.records:
-                if isinstance(record, Event):
-                    self.say(record.level, record.text)
-                elif isinstance(record, Ended) and record.text:
-                    self.say("error", record.text)
+            self._save(machine.records)
             machine.records.clear()
-        self.wake, self.done = min(machine.wake, self._own_wake()), machine.done
-        self.busy = machine.busy
+        self.wake, self.done, self.busy = machine.wake, machine.done, machine.busy
 
-    def _own_wake(self) -> float:
-        return self.machine.wake
+    def _save(self, records: list[Record]) -> None:
+        self._writer.save(records)
+        for record in records:
+            if isinstance(record, Event):
+                self.say(record.level, record.text)
+            elif isinstance(record, Ended) and record.text:
+                self.say("error", record.text)
 
     def publish(self, messages: Iterable[Message]) -> None:
         bundles: dict[tuple[str, ...], list[Message]] = {}
@@ -151,5 +155,11 @@ class Bridge(Shell):
 
     def close(self) -> None:
         self.machine.finish()
+        try:
+            self._part()
+        finally:
+            self._writer.close()
+
+    def _part(self) -> None:
+        """Send the last words of the machine, which has ended."""
         self.flush()
-        self._writer.close()

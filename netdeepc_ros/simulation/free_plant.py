@@ -50,7 +50,7 @@ class FreePlant(Plant):
         self._prepared: set[str] = set()
         self._input_ticks: dict[str, int] = {}
         self._real: dict[str, Array] = {}
-        self._held_up, self._restarts = False, 0
+        self._held_up, self._restarts, self._stopped_at = False, 0, 0.0
 
     def receive(self, message: Message, now: float) -> None:
         name = message.to if message.kind == MEASUREMENT else message.sender
@@ -64,10 +64,13 @@ class FreePlant(Plant):
             if waiting and message.step < self.step:
                 self._missing.add(name)
         elif message.kind == MEASUREMENT and np.isfinite(message.data).all():
-            if len(message.data) == len(self._scenario.agents[name].states):
-                self._real[name] = message.data
+            spec = self._scenario.agents[name]
+            if len(message.data) == len(spec.measured):
+                self._real[name] = message.data[: len(spec.states)]
         elif message.kind in (HELLO, ORDERS):
+            stop = self._orders.stop
             self._overhear(message)
+            self._stopped_at = now if self._orders.stop > stop else self._stopped_at
         elif message.kind == ABORT:
             self._obey_abort(message)
 
@@ -131,7 +134,7 @@ class FreePlant(Plant):
     def _give_up_on_collection(self, now: float) -> None:
         """A simulation may have no one watching it, so an aborted collection cannot wait long."""
         orders, scenario = self._orders, self._scenario
-        stopped = orders.stop / 1e6
+        stopped = self._stopped_at
         cut_short = orders.stop > orders.start and stopped < orders.collected * scenario.sample_time
         if cut_short and now > stopped + scenario.timeout:
             raise RunError(

@@ -1,0 +1,1 @@
+"""What stands between an agent and real hardware, as machines with no I/O, clock or thread."""

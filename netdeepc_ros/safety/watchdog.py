@@ -1,0 +1,236 @@
+"""The watchdog of one command topic, which alone writes that topic while all is well.
+
+A forward controller holds its last command for ever. So the watchdog merges its agents' inputs,
+and puts the safe input in the place of any that is too old or is barred by an emergency stop.
+"""
+
+import json
+import math
+from dataclasses import dataclass
+
+from ..agent.links import taken
+from ..agent.machine import Machine
+from ..agent.messages import END, INPUT, ORDERS, READY, Message, announcement
+from ..agent.orders import Orders, network_number
+from ..agent.records import Event
+from ..core.errors import InputError, NetdeepcError
+from ..scenario.model import Scenario
+from .plant_clock import PlantClock
+from .protocol import (
+    CLAIM,
+    OWNERSHIP,
+    SILENT_PERIODS,
+    WATCHDOG,
+    Report,
+    command,
+    latch_of,
+    probe_interval,
+)
+
+_ANNOUNCING = 0.2  # seconds between claims to the topic, and between repeats of an emergency stop
+_MARGIN = 0.3  # periods between an input's expiry and the end of the lease that covers it
+_LEAST_LEASE = 0.025  # seconds; an ordinary computer does not keep shorter appointments
+
+
+@dataclass(slots=True)
+class _Source:
+    """One agent as its watchdog knows it. ``inputs`` is None while the safe ones stand in."""
+
+    safe: list[float]
+    owner: int = 0
+    heard: float = -math.inf
+    position: tuple[int, bool] = (-1, False)  # within a tick, a safe input is the last word
+    inputs: list[float] | None = None
+    expiry: float = math.inf
+    silent: bool = False
+    report_at: float = -math.inf
+
+
+class Watchdog(Machine):
+    """Runs on a steady clock. Under simulated time the host also calls ``see_clock``.
+
+    The host keeps ``subscribed`` up to date. It saves ``latch`` and ``driving``, and hands them to
+    the next watchdog, so that a restart forgets neither an emergency stop nor a running actuator.
+    """
+
+    def __init__(
+        self, scenario: Scenario, topic: str, run: int, latch: Orders, *, driving: bool = False
+    ) -> None:
+        super().__init__(WATCHDOG, run, network_number(scenario.fingerprint))
+        self._topic, self._period = topic, scenario.sample_time
+        entries = scenario.commands[topic]
+        self._sources = {spec.name: _Source(spec.u_safe.tolist()) for spec, _, _ in entries}
+        self._entries = [(self._sources[spec.name], index) for spec, index, _ in entries]
+        self._safe = [source.safe[index] for source, index in self._entries]
+        self._clock: PlantClock | None = None
+        self._interval = min(max(self._period / 2, _LEAST_LEASE / 2), 0.1)
+        self._deaf_until = self._repeat_at = self._announce_at = -math.inf
+        self._awake, self._stalled = math.inf, False
+        self.shown_as = topic  # its name after remapping
+        self.latch, self.subscribed = Orders(), False
+        self.engaged = self.driving = driving
+        self.take_latch(latch)
+
+    @property
+    def busy(self) -> bool:
+        return False
+
+    def problems(self) -> list[str]:
+        """What is wrong at present, for diagnostics."""
+        found = [f"agent '{name}' is silent" for name, s in self._sources.items() if s.silent]
+        found += ["the clock has stopped"] * self._stalled
+        found += ["emergency stop"] * self.latch.latched
+        return found + [f"nothing subscribes to {self.shown_as}"] * (not self.subscribed)
+
+    def take_latch(self, orders: Orders) -> None:
+        before, self.latch = self.latch, self.latch.merged(orders.latch)
+        if self.latch == before:
+            return
+        if self.latch.latched and not before.latched:
+            text = f"latched; only the safe input reaches {self.shown_as} until reset"
+            self.records.append(Event("error", text))
+        for source in self._sources.values():
+            source.inputs, source.report_at = None, -math.inf
+        self._repeat_at = self._announce_at = self.wake = -math.inf
+
+    def see_clock(self, reading: float, now: float) -> None:
+        self._clock = self._clock or PlantClock(self._period)
+        if self._clock.see(reading, now):
+            self.wake = -math.inf
+
+    def _plant_time(self, now: float) -> float:
+        return self._clock.elapsed if self._clock else now
+
+    def receive(self, message: Message, now: float) -> None:
+        if self.done:
+            return
+        try:
+            if message.kind == CLAIM and message.run < self.run:
+                self._yield_topic()
+            elif message.kind == ORDERS and message.network == self.network:
+                self.take_latch(Orders.parse(json.loads(message.text)))
+            elif message.kind in (INPUT, READY) and message.sender in self._sources:
+                self._hear_agent(message, self._sources[message.sender], now)
+        except (ValueError, TypeError, RecursionError):
+            self.dropped["malformed"] += 1
+
+    def _hear_agent(self, message: Message, source: _Source, now: float) -> None:
+        if message.kind == READY:
+            self.take_latch(latch_of(message))
+        if len(message.data) != len(source.safe):
+            raise ValueError("not this agent's inputs")
+        self._notice_own_absence(now)
+        if now < self._deaf_until:
+            return
+        if source.owner != message.run and now > source.heard + OWNERSHIP:
+            source.owner, source.position, source.inputs = message.run, (-1, False), None
+            source.silent = False
+        if source.owner != message.run:
+            return
+        source.heard = now
+        if message.kind == INPUT:
+            self._take_input(message, source, now)
+        self._report(message.sender, source, now)
+        if message.kind == INPUT and message.phase == END:
+            source.heard = -math.inf  # its successor need not wait
+
+    def _take_input(self, message: Message, source: _Source, now: float) -> None:
+        inputs = message.data.tolist()
+        position = message.step, inputs == source.safe
+        if position > source.position:
+            barred = self.latch.latched or message.start <= self.latch.reset
+            source.position, source.inputs = position, None if barred else inputs
+            source.silent, self.engaged = False, True
+            source.expiry = self._plant_time(now) + SILENT_PERIODS * self._period
+            self._write(now)
+
+    def _notice_own_absence(self, now: float) -> None:
+        """What queued up while this process was held up is stale, so none of it is applied."""
+        if now > self._awake + self._interval + max(2 * self._period, _LEAST_LEASE):
+            self._deaf_until = now + min(self._period / 2, 0.1)
+            for source in self._sources.values():
+                source.heard += now - self._awake
+        self._awake = now
+
+    def _write(self, now: float) -> None:
+        values = [
+            source.inputs[index] if source.inputs and not self._stalled else source.safe[index]
+            for source, index in self._entries
+        ]
+        self.outbox.append(command(self._topic, values))
+        self.driving = values != self._safe or (self.driving and not self.subscribed)
+        self._repeat_at = now + min(self._period, 0.1)
+
+    def _report(self, name: str, source: _Source, now: float) -> None:
+        """The lease ends soon after the first input expires, so an agent can stand in in time."""
+        period, plant_time = self._period, self._plant_time(now)
+        lease = SILENT_PERIODS * period
+        if not self._clock:
+            for other in self._sources.values():
+                if other.inputs and other.inputs != other.safe:
+                    lease = min(lease, other.expiry - plant_time + _MARGIN * period)
+        lease = max(lease, _LEAST_LEASE)
+        source.report_at = now + min(self._interval, lease - min(_MARGIN * period, lease / 2))
+        owner = source.owner if now <= source.heard + OWNERSHIP else 0
+        safe = self.engaged and (self._stalled or source.inputs in (None, source.safe))
+        states = self.subscribed, self.engaged, safe
+        report = Report(self._topic, owner, source.position[0], lease, *states, self.latch)
+        self.outbox.append(report.message(name))
+
+    def advance(self, now: float) -> None:
+        self._notice_own_absence(now)
+        changed = self._follow_stall(now) | self._expire(now)
+        standing_in = self._stalled or any(not s.inputs for s in self._sources.values())
+        repeating = self.engaged and standing_in  # again and again, in case a command is lost
+        if self.engaged and (changed or (repeating and now >= self._repeat_at)):
+            self._write(now)
+        for name, source in self._sources.items():
+            if changed or now >= source.report_at:
+                self._report(name, source, now)
+        if now >= self._announce_at:
+            self._announce_at = now + _ANNOUNCING
+            self.outbox.append(announcement(CLAIM, self.name, self.run, self.network, ""))
+            if self.latch.latched:  # for the agents that are not its own
+                self.broadcast(ORDERS, json.dumps(self.latch))
+        times = [self._announce_at, *(source.report_at for source in self._sources.values())]
+        if not self._clock:
+            times += [source.expiry for source in self._sources.values()]
+        elif not self._stalled:
+            times.append(self._clock.stalls_at)
+        self.wake = min(*times, self._repeat_at if repeating else math.inf)
+
+    def _follow_stall(self, now: float) -> bool:
+        """While simulated time stands still, the plant may not. Return whether that changed."""
+        if not self._clock or self._stalled == (now >= self._clock.stalls_at):
+            return False
+        self._stalled = not self._stalled
+        for source in self._sources.values():
+            if not self._stalled and now > source.heard + 1.5 * probe_interval(self._period):
+                source.inputs = None  # its agent died in the pause
+        if self._stalled:
+            self._tell("the clock has stopped")
+        return True
+
+    def _expire(self, now: float) -> bool:
+        expired = [n for n, s in self._sources.items() if self._plant_time(now) >= s.expiry]
+        for name in expired:
+            source = self._sources[name]
+            source.inputs, source.expiry, source.silent = None, math.inf, True
+            self._tell(f"agent '{name}' is silent")
+        return bool(expired)
+
+    def _tell(self, cause: str) -> None:
+        if self.engaged:
+            sent = "has its safe input" if self.subscribed else "has no subscriber"
+            self.records.append(Event("warning", f"{cause}; {self.shown_as} {sent}"))
+
+    def _yield_topic(self) -> None:
+        self.engaged = False  # the topic is the other's, also for the safe input
+        self.finish(InputError(taken(f"the command topic {self.shown_as}", "another computer")))
+
+    def finish(self, failure: NetdeepcError | None = None, *, spread: bool = False) -> None:
+        if self.engaged and not self.done:
+            for source in self._sources.values():
+                source.inputs = None
+            self._write(0.0)
+        super().finish(failure, spread=False)
