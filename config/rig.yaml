@@ -9,24 +9,24 @@ agents:
     setpoint: [0.2, null]
     hardware:
       states:
-        position: {topic: /joint_states, type: JointState, joint: left, field: position}
-        velocity: {topic: /joint_states, type: JointState, joint: left, field: velocity}
+        position: {topic: joint_states, type: JointState, joint: left, field: position}
+        velocity: {topic: joint_states, type: JointState, joint: left, field: velocity}
       inputs:
-        force: {topic: /effort_controller/commands, type: Float64MultiArray, index: 0}
+        force: {topic: effort_controller/commands, type: Float64MultiArray, index: 0}
   middle:
     hardware:
       states:
-        position: {topic: /joint_states, type: JointState, joint: middle, field: position}
-        velocity: {topic: /joint_states, type: JointState, joint: middle, field: velocity}
+        position: {topic: joint_states, type: JointState, joint: middle, field: position}
+        velocity: {topic: joint_states, type: JointState, joint: middle, field: velocity}
   right:
     inputs: [force]
     setpoint: [-0.1, null]
     hardware:
       states:
-        position: {topic: /joint_states, type: JointState, joint: right, field: position}
-        velocity: {topic: /joint_states, type: JointState, joint: right, field: velocity}
+        position: {topic: joint_states, type: JointState, joint: right, field: position}
+        velocity: {topic: joint_states, type: JointState, joint: right, field: velocity}
       inputs:
-        force: {topic: /effort_controller/commands, type: Float64MultiArray, index: 1}
+        force: {topic: effort_controller/commands, type: Float64MultiArray, index: 1}
 edges: [[left, middle], [middle, right]]
 control: {horizon: 15, terminal: cost, offset_free: true}
 collection: {samples: 100, amplitude: 2, hold: 3, seed: 1}

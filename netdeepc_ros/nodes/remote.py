@@ -2,7 +2,7 @@
 
 It is a process of its own, so that the answer does not depend on how DDS shuts down, and so that
 discovery runs while the command still reads the scenario. The arguments are the order, the
-namespace and ``--ros-args``. The agents' names and the time-out follow as JSON on standard input.
+namespace and ``--ros-args``. The other arguments of ``call`` follow as JSON on standard input.
 """
 
 import json
@@ -26,23 +26,27 @@ _STOPS = ("stop", "emergency_stop")
 _REPEAT, _REPEAT_STOP = 0.5, 0.05
 
 
-def call(node: Node, order: str, agents: Sequence[str], timeout: float) -> tuple[bool, str]:
-    """A stop goes to every agent as soon as it is found. Another order goes to one at a time."""
-    clients = [node.create_client(Trigger, f"{agent}/{order}") for agent in agents]
+def call(
+    node: Node, order: str, agents: Sequence[str], watchdogs: Sequence[str], timeout: float
+) -> tuple[bool, str]:
+    """A stop goes to every node as soon as it is found. Another order goes to one at a time."""
+    clients = {n: node.create_client(Trigger, f"{n}/{order}") for n in (*agents, *watchdogs)}
     due = dict.fromkeys(clients, 0.0)
-    calls: list[Any] = []
+    calls: list[tuple[str, Any]] = []
+    answers: dict[str, Any] = {}
     deadline, stopping = time.monotonic() + timeout, order in _STOPS
     while (now := time.monotonic()) < deadline:
-        for client in sorted(clients, key=due.__getitem__):
-            if (
-                now >= (due[client] if stopping else max(due.values()))
-                and client.service_is_ready()
-            ):
-                calls.append(client.call_async(Trigger.Request()))
-                due[client] = now + (_REPEAT_STOP if stopping else _REPEAT)
+        for name in sorted(due.keys() - answers.keys(), key=due.__getitem__):
+            turn = due[name] if stopping else max(due.values())
+            if now >= turn and clients[name].service_is_ready():
+                calls.append((name, clients[name].call_async(Trigger.Request())))
+                due[name] = now + (_REPEAT_STOP if stopping else _REPEAT)
         rclpy.spin_once(node, timeout_sec=0.005)
-        if answer := next((call.result() for call in calls if call.done()), None):
+        answers = {name: future.result() for name, future in calls if future.done()}
+        if answer := next((answers[name] for name in agents if name in answers), None):
             return answer.success, answer.message
+    if answers:
+        return False, f"no agent answered within {timeout:g} s, but {', '.join(answers)} took it"
     return False, f"no agent answered within {timeout:g} s; check --namespace and ROS_DOMAIN_ID"
 
 

@@ -80,6 +80,11 @@ def dotted(path: FieldPath) -> str:
     return ".".join(map(str, path))
 
 
+def watchdog_name(topic: str) -> str:
+    """The name of the node that guards a command topic."""
+    return "watchdog_" + re.sub(r"\W+", "_", topic.strip("/"))
+
+
 def read_hardware(
     field: Field, states: Sequence[str], inputs: Sequence[str], disturbances: Sequence[str] = ()
 ) -> Hardware:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from carts import Carts, relative_rig
+from carts import Carts, quick_rig
 from harness import ROOT, example, node_ids, saved, summary, table, until
 
 import netdeepc_ros as netdeepc
@@ -110,7 +110,7 @@ def test_two_copies_under_pushed_namespaces_each_move_their_own_rig(processes, p
         f"""*[GroupAction([
             PushRosNamespace(name),
             SetRemap("effort_controller/commands", "force"),
-            run(scenario={relative_rig()!r}, out=name),
+            run(scenario={quick_rig()!r}, out=name),
         ]) for name in ("r1", "r2")]""",
     )
     rigs[0].start()

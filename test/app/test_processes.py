@@ -5,10 +5,11 @@ import pty
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
-from carts import Carts, relative_rig
+from carts import Carts, quick_rig
 from harness import NETDEEPC, node_ids, summary, table, until
 
 import netdeepc_ros as netdeepc
@@ -22,8 +23,10 @@ def test_a_remapped_run_outlasts_ctrl_z_and_a_kill_and_ends_safely_on_ctrl_backs
 ):
     from rcl_interfaces.msg import Parameter, ParameterValue
     from rcl_interfaces.srv import SetParameters
+    from std_srvs.srv import Trigger
 
-    carts, scenario = Carts(processes, probe, "/r1", "force"), relative_rig()
+    carts, scenario = Carts(processes, probe, "/r1", "force"), quick_rig()
+    sound = Path(scenario).read_text()
     ros = "--ros-args", "-r", "__ns:=/r1", "-r", "effort_controller/commands:=force"
     run = processes.netdeepc("run", scenario, "--out", "out", "--respawn", *ros, "-p", "horizon:=3")
     carts.start()
@@ -44,6 +47,15 @@ def test_a_remapped_run_outlasts_ctrl_z_and_a_kill_and_ends_safely_on_ctrl_backs
     probe.until(lambda: not carts.commands[-1].data[1])
     carts.carries_on()
     assert "'right' was killed by signal 9; starting it again" in run.output
+
+    # An emergency stop needs no readable scenario, and reaches agents that run from another copy.
+    for name, text, status in ((scenario, "agents: [", 2), ("copy.yaml", sound, 0)):
+        Path(name).write_text(text)
+        processes.netdeepc("send", name, "emergency_stop", *ros).finish(status)
+        carts.comes_to_rest()
+        processes.netdeepc("send", "rig", "reset", *ros).finish()
+        assert probe.call(Trigger, "/r1/left/start").success
+        carts.carries_on()
 
     run.signal(signal.SIGQUIT).finish(1)
     carts.comes_to_rest()

@@ -5,13 +5,8 @@ import sys
 from harness import ROOT, example, saved
 
 
-def relative_rig():
-    """The rig's scenario with a short collection, and its topics in the run's namespace."""
-    scenario = example("rig", collection={"samples": 45})
-    for agent in scenario["agents"].values():
-        for channel in (c for group in agent["hardware"].values() for c in group.values()):
-            channel["topic"] = channel["topic"].lstrip("/")
-    return saved(scenario)
+def quick_rig():
+    return saved(example("rig", collection={"samples": 45}))
 
 
 class Carts:
