@@ -88,6 +88,8 @@ class Agent(Machine):
     def _decide_planned(self, step: int) -> Proposal:
         """Put the planner's proposal, and any fault that it has found, to the supervisor."""
         proposal = self.planner.propose(step)
+        if self.supervisor.spec is not self.planner.spec:
+            self.supervisor.keep_to(self.planner.spec)
         if self.planner.fault and self.supervisor.trip(self.planner.fault):
             self.recorder.say("error", f"fault: {self.planner.fault}; the safe input holds")
         return self.supervisor.decide(proposal)

@@ -1,9 +1,8 @@
-"""Collection: exciting the plant, swapping states with the neighbours, and the local log."""
-
-import zlib
+"""Collection: exciting the plant, swapping signals with the neighbours, and the local log."""
 
 import numpy as np
 
+from ..control.excitation import Excitation
 from ..core.arrays import Array
 from ..logs.log import Log
 from ..scenario.model import AgentSettings, Scenario
@@ -14,6 +13,7 @@ from .messages import STATE, Message
 from .records import Sample
 
 COLLECTION_EPOCH = 0  # no group of solvers has this number
+_NOTICE = 8  # steps before its end at which a collection is lengthened
 
 
 def planned_samples(settings: AgentSettings | Scenario) -> int:
@@ -34,14 +34,12 @@ class Collector:
         self._settings, spec = settings, settings.spec
         self._owner, self.mailbox = owner, mailbox
         self.samples = planned_samples(settings)
-        self._rng = np.random.default_rng(
-            [settings.collection.seed, zlib.crc32(spec.name.encode())]
-        )
-        self._low = np.maximum(-spec.amplitude, spec.u_min - spec.u_nominal)
-        self._high = np.minimum(spec.amplitude, spec.u_max - spec.u_nominal)
+        self._excitation = Excitation(settings)
+        self._columns = log.columns if log else settings.columns
+        self._kept = [settings.columns.index(column) for column in self._columns]
         setpoint = spec.setpoint_at(0)
         self._centre = np.nan_to_num(setpoint.states) if setpoint else 0.0
-        self._dither, self._drawn = np.zeros(len(spec.inputs)), 0
+        self._drawn = 0
         self._earlier = log
         self._steps: list[int] = []
         self._rows: list[Array] = []
@@ -54,10 +52,10 @@ class Collector:
         return spec.u_nominal + spec.gain @ (measurement[: len(spec.states)] - self._centre)
 
     def excite(self, measurement: Array) -> Array:
-        if self._drawn % self._settings.collection.hold == 0:
-            self._dither = self._low + (self._high - self._low) * self._rng.random(len(self._low))
         self._drawn += 1
-        return self.hold(measurement) + self._dither
+        if self._drawn == self.samples - _NOTICE < self._settings.collection.most_samples - _NOTICE:
+            self.samples = self._excitation.review(self.log(), self.samples)
+        return self.hold(measurement) + self._excitation.draw()
 
     def sample(self, tick: int, episode: int, measurement: Array, sent: Array, now: float) -> None:
         """Begin a row of the log. It is added once the neighbours' states have come."""
@@ -65,23 +63,36 @@ class Collector:
         self.mailbox.start(task, COLLECTION_EPOCH, tick, now)
 
     def _swap(self, index: int, measurement: Array, inputs: Array) -> Task[None]:
-        self.mailbox.send(EVERY_NEIGHBOUR, STATE, 0, measurement)
-        theirs = yield [(name, STATE, 0) for name in self._settings.neighbours]
-        row = np.concatenate([measurement, *theirs, inputs])
+        settings = self._settings
+        states, disturbances = np.split(measurement, [len(settings.spec.states)])
+        shared = np.append(states, inputs) if settings.control.share_inputs else states
+        self.mailbox.send(EVERY_NEIGHBOUR, STATE, 0, shared)
+        theirs = yield [(name, STATE, 0) for name in settings.neighbours]
+        counts = [len(settings.topology.states[name]) for name in settings.neighbours]
+        row = np.concatenate(
+            [
+                states,
+                *(data[:count] for data, count in zip(theirs, counts)),
+                *(data[count:] for data, count in zip(theirs, counts)),
+                disturbances,
+                inputs,
+            ]
+        )[self._kept]
         self._steps.append(index)
         self._rows.append(row)
         self._owner.records.append(Sample(index, row))
 
     def receive(self, message: Message, now: float) -> bool:
         """Take in a neighbour's state. Return whether the row is now complete."""
-        size = len(self._settings.topology.states[message.sender])
+        columns = self._settings.slices[message.sender], self._settings.input_slices[message.sender]
+        size = sum(part.stop - part.start for part in columns)
         if message.kind == STATE and len(message.data) == size:
             return self.mailbox.deliver(message, now)
         self._owner.dropped["malformed"] += 1
         return False
 
     def log(self) -> Log:
-        columns, earlier = self._settings.columns, self._earlier
+        columns, earlier = self._columns, self._earlier
         steps = np.array(self._steps, dtype=np.int64)
         values = np.array(self._rows).reshape(len(steps), len(columns))
         if earlier is None:

@@ -35,7 +35,7 @@ class Mailbox:
         self._epoch, self._step, self._asks = 0, SETUP, 0
         self.missing: set[Awaited] = set()
         self.ask_at = math.inf
-        self.messages = self.hops = 0
+        self.messages = self.hops = self.clock = self.round = 0
 
     @property
     def busy(self) -> bool:
@@ -45,6 +45,7 @@ class Mailbox:
         """Drop any coroutine that still runs, and run this one as far as it goes."""
         before, folder = (self._epoch, self._step), (epoch, step)
         self._epoch, self._step, self.messages, self.hops = epoch, step, 0, 0
+        self.round = 0
         self._inbox, self._sent = self._received.pop(folder, {}), {}
         # A neighbour is at most one step behind, or else still in the set-up.
         kept = self._kept

@@ -1,22 +1,30 @@
 """Planning: the only part of an agent that knows of predictors, set-points and solvers."""
 
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..control.controller import Controller
-from ..control.setpoints import Setpoints
+from ..control.controller import Controller, state_lengths
+from ..control.outlook import Outlook
 from ..core.arrays import Array
 from ..core.errors import InputError, listed
 from ..core.topology import Topology
+from ..learning.identifiability import local_condition
+from ..learning.learner import learn
+from ..learning.least_squares import completed
+from ..learning.quality import assess
 from ..logs.log import Log
+from ..scenario.agents import retuned
 from ..scenario.model import AgentSettings
+from ..scenario.spec import AgentSpec
 from ..solvers.base import Plan, Task
 from .machine import Machine
 from .mailbox import SETUP, Mailbox
 from .messages import STATE, Message
 from .recorder import Recorder
-from .records import Learned
+from .records import Adapted, Learned
 from .supervisor import Proposal
 
 
@@ -31,17 +39,23 @@ class Planner:
         self, settings: AgentSettings, owner: Machine, mailbox: Mailbox, recorder: Recorder
     ) -> None:
         self._settings, self._owner, self._recorder = settings, owner, recorder
-        self._setpoints = Setpoints(settings)
+        self._outlook = Outlook(settings)
         self._controller: Controller | None = None
         self._epoch, self._solved = 0, -1
         spec = settings.spec
         self._no_targets = np.full(len(spec.states), np.nan), np.full(len(spec.inputs), np.nan)
-        # A neighbour's state is followed by its target where the scenario gives whole equilibria.
-        copies, states = 1 + (settings.control.targets == "given"), settings.topology.states
-        self._lengths = {name: copies * len(states[name]) for name in settings.neighbours}
+        self._lengths = {name: state_lengths(settings, name) for name in settings.neighbours}
+        self._given = spec
+        self._disturbances: Array = np.full(len(spec.disturbances), np.nan)
         self.mailbox = mailbox
         self.quality: dict[str, Any] = {}
         self.formed, self.fault = False, ""
+        self.resumed: Adapted | None = None  # what the agent had learned before a restart
+
+    @property
+    def spec(self) -> AgentSpec:
+        """The agent's settings, as tuned."""
+        return self._settings.spec
 
     @property
     def learned(self) -> bool:
@@ -60,8 +74,15 @@ class Planner:
         self.mailbox.ask(now)
 
     def learn(self, log: Log) -> None:
-        self._controller = Controller(self._settings, log, self._setpoints, self.mailbox)
-        self.quality = self._controller.quality()
+        settings = self._settings
+        log = completed(settings, log)
+        predictor = learn(settings, log)
+        self.quality = dataclasses.asdict(assess(settings, log, predictor))
+        if self.resumed and self.resumed.gain.size == predictor.gain.size:
+            gain = self.resumed.gain.reshape(predictor.gain.shape)
+            predictor = dataclasses.replace(predictor, gain=gain, offset=self.resumed.offset)
+        self._controller = Controller(settings, log, predictor, self._outlook, self.mailbox)
+        self.quality["condition_ii"] = bool(local_condition(settings, log))
         self._recorder.add(Learned(self.quality))
         for warning in self.quality["warnings"]:
             self._recorder.say("warning", warning)
@@ -74,16 +95,25 @@ class Planner:
     def regroup(self, group: Topology, epoch: int, step: int, now: float) -> None:
         """Set up a solver with these agents. That takes as many ticks as it needs."""
 
-        def form(controller: Controller) -> Task[None]:
-            yield from controller.form(group, step)
-            self.formed = True
-
         assert self._controller
-        self._epoch, self.formed = epoch, False
-        self.mailbox.start(form(self._controller), epoch, SETUP, now)
+        self._group, self._epoch, self.formed = group, epoch, False
+        self.mailbox.start(self._form(self._controller, step), epoch, SETUP, now)
+
+    def _form(self, controller: Controller, step: int) -> Task[None]:
+        before = controller.predictor
+        yield from controller.form(self._group, step)
+        self.formed = True
+        for warning in controller.solver.warnings:
+            self._recorder.say_once("warning", warning)
+        if (predictor := controller.predictor) is not before:
+            self._recorder.add(Adapted(predictor.gain.ravel(), predictor.offset))
+            self._recorder.say("info", "adapted: the plant has changed, and so has the predictor")
 
     def measure(self, tick: int, step: int, measurement: Array, applied: Array, now: float) -> None:
         """Take in a control step's measurement, and the input that left last."""
+        self._disturbances, self.mailbox.clock = measurement[len(self.spec.states) :], step
+        for warning in self._outlook.expired(step):
+            self._recorder.say("warning", warning)
         if self._controller and self.formed:
             task = self._solve(self._controller, step, measurement, applied)
             self.mailbox.start(task, self._epoch, tick, now)
@@ -97,11 +127,14 @@ class Planner:
             if self._settings.realtime:
                 raise
             self._recorder.say_once("warning", f"fell back on the last plan: {error}")
+        if controller.plan and controller.plan.renew:
+            controller.plan.renew = False
+            yield from self._form(controller, step)
         self._solved = step
 
     def receive(self, message: Message, now: float) -> bool:
         """Take in a state or a share of a solution. Return whether ``ready`` may have changed."""
-        if message.kind != STATE or len(message.data) == self._lengths[message.sender]:
+        if message.kind != STATE or len(message.data) in self._lengths[message.sender]:
             return self.mailbox.deliver(message, now)
         self._owner.dropped["malformed"] += 1
         return False
@@ -112,14 +145,21 @@ class Planner:
 
     def propose(self, step: int) -> Proposal | None:
         """The best input that there is for this step, ready or not. None asks for the safe one."""
-        return self._controller.input_for(step) if self._controller else None
+        if not self._controller:
+            return None
+        monitor = self._controller.monitor
+        while monitor.warnings:
+            self._recorder.say("warning", monitor.warnings.pop(0))
+        self.fault = self.fault or monitor.fault
+        return self._controller.input_for(step)
 
     def step_fields(self, flags: tuple[str, ...]) -> tuple[Any, ...]:
         """A ``Step``'s fields between ``inputs`` and ``seconds``, for an input with these flags."""
         plan, mailbox = self.plan, self.mailbox
         states, inputs = (plan.target_states, plan.target_inputs) if plan else self._no_targets
         passes = plan.passes if plan and "fallback" not in flags else 0
-        return states, inputs, flags, mailbox.hops, mailbox.messages, passes
+        flags += self._controller.monitor.flags if self._controller else ()
+        return states, inputs, flags, mailbox.hops, mailbox.messages, passes, self._disturbances, 0
 
     def end_tick(self) -> None:
         """In real time, the tick's input has left. A solve that has not finished is dropped."""
@@ -138,13 +178,48 @@ class Planner:
     def stop(self) -> None:
         """The operator has stopped the run, which clears a fault that holds until then."""
         self.fault = ""
+        if self._controller:
+            self._controller.monitor.restart()
         self.end_tick()
 
-    def request_setpoint(self, values: Array) -> None:
+    def _request(self, what: str, take: Callable[[int], str | None]) -> bool:
+        """Hand a live message to the outlook. Return whether it was taken."""
         recorder = self._recorder
         try:
-            self._setpoints.request(values, recorder.last.step if recorder.last else 0)
+            if warning := take(recorder.last.step if recorder.last else 0):
+                recorder.say_once("warning", warning)
         except InputError as error:
-            recorder.say("warning", f"refused a live set-point and kept the old one: {error}")
-        else:
-            recorder.say("info", f"new set-point: {listed(values.tolist())}")
+            recorder.say("warning", f"refused a live {what} and kept the old one: {error}")
+            return False
+        return True
+
+    def request_setpoint(self, values: Array) -> None:
+        if self._request("set-point", lambda step: self._outlook.request_setpoint(values, step)):
+            self._recorder.say("info", f"new set-point: {listed(values.tolist())}")
+
+    def request_forecast(self, signal: str, values: Array) -> None:
+        """Take values of a disturbance or a price, one a step from now."""
+        self._request("forecast", lambda step: self._outlook.request_forecast(signal, values, step))
+
+    def request_trajectory(self, names: Sequence[str], times: Array, values: Array) -> None:
+        """Take set-points of the named states: a row for each time, in seconds from now."""
+        last, take = self._recorder.last, self._outlook.request_trajectory
+        present = last.states if last else self._no_targets[0]
+        if self._request("trajectory", lambda step: take(names, times, values, step, present)):
+            self._recorder.say("info", f"new trajectory of {len(times)} points")
+
+    def retune(self, changes: Mapping[str, Any]) -> None:
+        """Change weights or bounds, or raise InputError and change nothing."""
+        given, spec = self._given, retuned(self.spec, changes)
+        if self._settings.control.solver == "flow":
+            raise InputError("the flow solver cannot be tuned while it runs; use sweep")
+        wider = (
+            (spec.u_min < given.u_min) | (spec.u_max > given.u_max) | (spec.du_max > given.du_max)
+        )
+        if given.hardware and wider.any():
+            raise InputError("on hardware, the scenario's bounds on inputs cannot be widened live")
+        self._outlook.spec, self._settings = spec, dataclasses.replace(self._settings, spec=spec)
+        if self._controller:
+            self._controller.settings, self._controller.renew = self._settings, True
+        self._recorder.keep_to(spec)
+        self._recorder.say("info", f"retuned {listed(changes)}")

@@ -12,8 +12,10 @@ from .records import Event, Record, Step
 _REPORTED = ("terminal_relaxed", "setpoint_unreachable", "uncertified", "state_bound_violated")
 
 
-def outside_bounds(spec: AgentSpec, states: Array) -> Array:
-    excess = np.maximum(spec.x_min - states, states - spec.x_max)
+def outside_bounds(spec: AgentSpec, states: Array, step: int | None = None) -> Array:
+    """Which states are outside their bounds: those of a control step, or of a collection."""
+    low, high = (spec.x_min, spec.x_max) if step is None else spec.bounds_at(step)
+    excess = np.maximum(low - states, states - high)
     return excess > 1e-6 * np.maximum(np.abs(states), 1e-3)
 
 
@@ -21,12 +23,17 @@ class Recorder:
     """``last`` is the latest step's record, and ``fallbacks`` counts the steps without a plan."""
 
     def __init__(self, spec: AgentSpec, records: list[Record]) -> None:
-        self._spec, self._records = spec, records
-        self._bounded = bool(np.isfinite([spec.x_min, spec.x_max]).any())
+        self._records = records
+        self.keep_to(spec)
         self._unknown = np.full(len(spec.states), np.nan)
         self._told: set[str] = set()
         self.last: Step | None = None
         self.fallbacks = 0
+
+    def keep_to(self, spec: AgentSpec) -> None:
+        """Judge the states by the bounds in these settings."""
+        self._spec = spec
+        self._bounded = bool(spec.state_bounds or np.isfinite([spec.x_min, spec.x_max]).any())
 
     def add(self, record: Record) -> None:
         self._records.append(record)
@@ -51,7 +58,7 @@ class Recorder:
         """Record a control step. ``planned`` comes from ``Planner.step_fields``."""
         states = self._unknown if measurement is None else measurement[: len(self._unknown)]
         record = Step._make((step, origin, states, inputs, *planned, seconds))
-        if self._bounded and outside_bounds(self._spec, states).any():
+        if self._bounded and outside_bounds(self._spec, states, step).any():
             record = record._replace(flags=(*record.flags, "state_bound_violated"))
         if flags := record.flags:
             self.fallbacks += "fallback" in flags

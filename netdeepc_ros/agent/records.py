@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple, TypeAlias
 
-from ..core.arrays import Array
+from ..core.arrays import EMPTY, Array
 
 
 class Sample(NamedTuple):
@@ -18,6 +18,13 @@ class Learned(NamedTuple):
     quality: dict[str, Any]
 
 
+class Adapted(NamedTuple):
+    """The agent has changed to this predictor. A restarted agent takes up the last."""
+
+    gain: Array
+    offset: Array
+
+
 class Step(NamedTuple):
     """One control step as an agent saw it. In real time ``origin`` is the tick of step 0."""
 
@@ -31,7 +38,9 @@ class Step(NamedTuple):
     rounds: int
     messages: int
     passes: int
-    seconds: float
+    disturbances: Array = EMPTY
+    plan_age: int = 0
+    seconds: float = 0.0
 
 
 class Truth(NamedTuple):
@@ -60,4 +69,4 @@ class Ended(NamedTuple):
     dropped: dict[str, int]
 
 
-Record: TypeAlias = Sample | Learned | Step | Truth | Event | Ended
+Record: TypeAlias = Sample | Learned | Adapted | Step | Truth | Event | Ended

@@ -59,10 +59,15 @@ class Supervisor:
     """``applied`` is the input that left last, and ``engaged`` says whether any has left."""
 
     def __init__(self, spec: AgentSpec, applied: Array) -> None:
-        self._spec, self._safe = spec, (spec.u_safe, ("fallback", "safe_input"))
-        self._limited = bool(np.isfinite([spec.u_min, spec.u_max, spec.du_max]).any())
+        self._safe = spec.u_safe, ("fallback", "safe_input")
+        self.keep_to(spec)
         self.passing_fault = self._trip = ""
         self.state, self.applied, self.engaged = State.STOPPED, applied, False
+
+    def keep_to(self, spec: AgentSpec) -> None:
+        """Take the bounds and rate limits from these settings."""
+        self.spec = spec
+        self._limited = bool(np.isfinite([spec.u_min, spec.u_max, spec.du_max]).any())
 
     @property
     def fault(self) -> str:
@@ -99,7 +104,7 @@ class Supervisor:
         if "safe_input" in flags or not math.isfinite(sum(inputs.tolist())):
             inputs, flags = self._safe
         elif self._limited:
-            spec, last = self._spec, self.applied
+            spec, last = self.spec, self.applied
             inputs = np.minimum(np.maximum(inputs, last - spec.du_max), last + spec.du_max)
             inputs = np.minimum(np.maximum(inputs, spec.u_min), spec.u_max)
         self.applied, self.engaged = inputs, True

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ..core.errors import InputError, listed, suggestion
-from ..learning.predictor import learn
+from ..learning.least_squares import least_squares
 from ..logs.log import Log
 from ..logs.readers import load_logs
+from ..logs.series import read_series
 from ..results.folder import ABOUT, SCENARIO, claim, save_local_log
 from ..results.journal import journal_path
 from ..scenario.load import read_scenario
-from ..scenario.model import Scenario
+from ..scenario.model import AgentSettings, Scenario
 from ..simulation.dynamics import plant_of
 from ..simulation.machines import Job
 from ..solvers.sweep.cost import refusal, sweep_cost
@@ -42,19 +43,22 @@ def open_scenario(
             return source
         source = source.document
     where = source if isinstance(source, Mapping) else locate(source)
-    return read_scenario(where, solver=solver, steps=steps)
+    return read_scenario(where, solver=solver, steps=steps, tables=read_series)
 
 
 def open_data(
-    scenario: Scenario, data: Data, columns: Sequence[str] | None = None
+    scenario: Scenario, data: Data, only: AgentSettings | None = None
 ) -> tuple[Log, list[str]]:
+    """The network's log, or what ``only`` one agent needs of it; and the readers' notes."""
+    columns, optional = (only.columns_of(()), only.optional_columns) if only else (None, ())
     if isinstance(data, Log):
         if missing := [c for c in columns or scenario.columns if c not in data.columns]:
             raise InputError(
                 f"data: the log lacks {listed(missing)}; it has {listed(data.columns)}"
             )
         return data, []
-    return load_logs(scenario, [data] if isinstance(data, str | os.PathLike) else data, columns)
+    paths = [data] if isinstance(data, str | os.PathLike) else data
+    return load_logs(scenario, paths, columns, optional=optional)
 
 
 def prepare(
@@ -71,16 +75,21 @@ def prepare(
     logs: dict[str, Log] = {}
     if data is not None:
         settings = [scenario.settings(name) for name in ([only] if only else scenario.agents)]
-        log, told = open_data(scenario, data, settings[0].columns if only else None)
+        log, told = open_data(scenario, data, settings[0] if only else None)
         notes += told
         for own in settings:
-            logs[own.spec.name] = log.select(own.columns)
+            logs[own.spec.name] = log.select(own.columns_of(log.columns))
             try:
-                learn(own, logs[own.spec.name])
+                least_squares(own, logs[own.spec.name], scenario.control.least_window)
             except InputError as error:
                 raise InputError("\n".join([f"{_named(data)}: {error}", *told])) from None
     else:
         _check_collection(scenario)
+        notes += [
+            f"the collection may break limits[{k}], since u_nominal leaves no room within it"
+            for k, limit in enumerate(scenario.limits)
+            if limit.hard and not limit.room
+        ]
     return Prepared(scenario, Job(data is None, control), logs, notes)
 
 
@@ -110,10 +119,11 @@ def _check_collection(scenario: Scenario) -> None:
 
 
 def _plant_notes(scenario: Scenario) -> list[str]:
-    neighbours = scenario.topology.neighbours
+    neighbours, plant = scenario.topology.neighbours, plant_of(scenario)
     return [
-        f"plant.A.{i}.{j} couples agents that share no edge, so they cannot learn it"
-        for (i, j), block in plant_of(scenario).A.items()
+        f"plant.{key}.{i}.{j} couples agents that share no edge, so they cannot learn it"
+        for key, blocks in (("A", plant.A), ("B", plant.B))
+        for (i, j), block in blocks.items()
         if i != j and j not in neighbours[i] and block.any()
     ][:3]
 

@@ -1,107 +1,113 @@
-"""From a local log to inputs: learning, one step's solution, and the input to apply."""
+"""From a predictor to inputs: one step's exchange of states, its solution, and the input."""
 
-import dataclasses
 import math
-from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.topology import Topology
-from ..learning.identifiability import local_condition
-from ..learning.predictor import learn
-from ..learning.quality import assess
+from ..learning.predictor import Predictor
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
-from ..solvers.base import EVERY_NEIGHBOUR, Plan, Port, Situation, Solver, Task
+from ..solvers.base import EVERY_NEIGHBOUR, Plan, Port, Problem, Situation, Solver, Task
 from ..solvers.registry import make_solver
-from .setpoints import Setpoints
+from .history import History
+from .monitor import Monitor
+from .outlook import Outlook
 
-STATE = "state"  # the kind of message in which neighbours swap their measurements
+STATE = "state"
 
-# The share of each prediction error that goes into the disturbance estimate. An exact predictor
-# takes all of it; any other filters, so that noise and model error are not fed straight back.
-_OBSERVER_GAIN = 0.3
+
+def state_lengths(settings: AgentSettings, name: str) -> tuple[int, int]:
+    """The length of an agent's ``STATE`` message without its inputs, and with them.
+
+    It holds the estimate of its states, then its last inputs if they move a neighbour. Where the
+    scenario gives whole equilibria, each part is followed by its target.
+    """
+    copies, topology = 1 + (settings.control.targets == "given"), settings.topology
+    states = copies * len(topology.states[name])
+    return states, states + copies * len(topology.inputs[name]) * settings.control.share_inputs
 
 
 class Controller:
-    def __init__(self, settings: AgentSettings, log: Log, setpoints: Setpoints, port: Port) -> None:
-        self._settings, self._log, self._setpoints, self._port = settings, log, setpoints, port
-        self._predictor = learn(settings, log)
-        spec, control = settings.spec, settings.control
-        self._n = len(spec.states)
-        self._inputs = slice(len(settings.columns) - len(spec.inputs), None)
-        self._past = np.tile(log.values.mean(axis=0), (control.window, 1))
-        self._seen, self._unbroken = -2, 0
-        self._disturbance = np.zeros(self._n) if control.offset_free else None
-        self._equilibrium = self._past[0].copy() if control.targets == "given" else None
-        self._solver: Solver
+    """New ``settings`` and an adapted predictor take effect when the group next sets up its solver.
+
+    Any agent can ask for that, by setting ``renew``.
+    """
+
+    def __init__(
+        self, settings: AgentSettings, log: Log, predictor: Predictor, outlook: Outlook, port: Port
+    ) -> None:
+        self.settings, self.predictor, self.renew = settings, predictor, False
+        self._log, self._outlook, self._port = log, outlook, port
+        self.history, self.monitor = History(settings, predictor), Monitor(settings, predictor)
+        self._equilibrium = predictor.mean.copy() if settings.control.targets == "given" else None
+        self._splits = {name: state_lengths(settings, name)[0] for name in settings.neighbours}
+        self._situation: Situation | None = None
+        self.solver: Solver
         self.plan: Plan | None = None
         self._plan_start = 0
 
-    def quality(self) -> dict[str, Any]:
-        found = dataclasses.asdict(assess(self._settings, self._log))
-        return found | {"condition_ii": bool(local_condition(self._settings, self._log))}
-
     def form(self, group: Topology, step: int) -> Task[None]:
         """Set up a solver with these agents."""
-        settings = self._settings
-        partners = group.neighbours[settings.spec.name]
-        self._awaited = [(name, STATE, 0) for name in partners]
-        self._slices = [settings.slices[name] for name in partners]
-        upcoming = self._setpoints.at(step + settings.control.delay)
-        outlook = Situation(step, self._past, upcoming, None, self._disturbance)
-        self._solver = make_solver(settings, group, self._log, self._predictor, self._port, outlook)
-        return self._solver.setup()
+        self.renew = False
+        self._partners = group.neighbours[self.settings.spec.name]
+        self._awaited = [(name, STATE, 0) for name in self._partners]
+        self.predictor = self.history.adapt() or self.predictor
+        problem = Problem(self.settings, group, self._log, self.predictor, self._outlook)
+        self.solver = make_solver(problem, self._port)
+        history = self.history
+        seen = Situation(step, history.past, None, history.estimator.disturbance)
+        return self.solver.setup(seen if self._situation else None)
 
-    def solve(self, step: int, states: Array, applied: Array) -> Task[None]:
+    def solve(self, step: int, measurement: Array, applied: Array) -> Task[None]:
         """Swap states with the neighbours and plan. ``applied`` is the input sent last."""
-        control = self._settings.control
+        control, history = self.settings.control, self.history
         start, equilibrium = step + control.delay, self._equilibrium
-        setpoint = self._setpoints.at(start) if equilibrium is not None else None
-        if equilibrium is not None and setpoint:
-            equilibrium[: self._n], equilibrium[self._inputs] = setpoint.states, setpoint.inputs
-        shared = np.concatenate([states, setpoint.states]) if setpoint else states
-        self._port.send(EVERY_NEIGHBOUR, STATE, 0, shared)
-        self._observe(step, states, applied, (yield self._awaited))
-        if step < control.window - 1:
+        parts = [history.begin(step, measurement, applied), applied]
+        if equilibrium is not None and (setpoint := self._outlook.setpoint(start)):
+            assert setpoint.inputs is not None
+            parts = [parts[0], setpoint.states, applied, setpoint.inputs]
+            equilibrium[: len(setpoint.states)] = setpoint.states
+            equilibrium[self.settings.own_inputs] = setpoint.inputs
+        shared = parts if self.solver.listeners else parts[: len(parts) // 2]
+        self._port.send(EVERY_NEIGHBOUR, STATE, 0, np.concatenate(shared))
+        self._hear((yield self._awaited))
+        states = measurement[: len(self.settings.spec.states)]
+        self.monitor.observe(states, history.estimator if history.predicted else None, self.plan)
+        self.renew = self.renew or bool(history.adaptation and history.adaptation.offer)
+        if step < control.least_window - 1:
             return
-        upcoming = self._setpoints.at(start + 1)
         equilibrium = None if equilibrium is None else equilibrium.copy()
-        situation = Situation(step, self._past, upcoming, equilibrium, self._disturbance)
-        plan = yield from self._solver.solve(situation)
-        if not math.isfinite(sum(plan.inputs.ravel().tolist())):
+        disturbance = history.estimator.disturbance
+        self._situation = Situation(step, history.past, equilibrium, disturbance, self.renew)
+        plan = yield from self.solver.solve(self._situation)
+        if not math.isfinite(plan.inputs.sum()):
             raise ArithmeticError("the plan is not finite")
         self.plan, self._plan_start = plan, start
 
-    def _observe(self, step: int, states: Array, applied: Array, theirs: list[Array]) -> None:
-        past, window = self._past, len(self._past)
-        self._unbroken = self._unbroken + 1 if step == self._seen + 1 else 0
-        self._seen = step
-        if not self._settings.control.delay:
-            past[-1, self._inputs] = applied
-        if self._disturbance is not None and self._unbroken >= window:
-            error = states - self._predictor.predict(past) - self._disturbance
-            self._disturbance += error if self._predictor.exact else _OBSERVER_GAIN * error
-        if window > 1:
-            past[:-1] = past[1:]
-        row = past[-1]
-        row[: self._n], row[self._inputs] = states, applied
-        for where, data in zip(self._slices, theirs):
-            if self._equilibrium is None:
-                row[where] = data
-            else:
-                row[where], self._equilibrium[where] = data.reshape(2, -1)
-        if window > 1 and not self._unbroken:
-            past[:-1] = row  # after a gap, the plant is taken to have been at rest
+    def _hear(self, messages: list[Array]) -> None:
+        settings, equilibrium = self.settings, self._equilibrium
+        states, inputs = {}, {}
+        for name, data in zip(self._partners, messages):
+            split = self._splits[name]
+            states[name] = data[:split]
+            if len(data) > split:
+                inputs[name] = data[split:]
+        if equilibrium is not None:
+            for heard, slices in ((states, settings.slices), (inputs, settings.input_slices)):
+                for name, data in heard.items():
+                    heard[name], equilibrium[slices[name]] = data.reshape(2, -1)
+        self.history.finish(states, inputs)
 
     def input_for(self, step: int) -> tuple[Array, tuple[str, ...]]:
         """The planned input, else the rest of the last plan, else the safe input; and flags."""
-        spec, control, plan = self._settings.spec, self._settings.control, self.plan
+        spec, control, plan = self.settings.spec, self.settings.control, self.plan
         age = step - self._plan_start
         if plan and age == 0:
-            return plan.inputs[0], plan.flags
-        if step < control.window - 1 + control.delay:
+            adaptation = self.history.adaptation
+            return plan.inputs[0] + adaptation.probe() if adaptation else plan.inputs[0], plan.flags
+        if step < control.least_window - 1 + control.delay:
             return spec.u_nominal, ("warm_up",)
         if plan and 0 < age < control.horizon:
             return plan.inputs[age], ("fallback",)

@@ -1,9 +1,9 @@
-"""The communication graph, and the names of each agent's states."""
+"""The communication graph, and the names of each agent's signals."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 Edge = tuple[str, str]
@@ -15,6 +15,7 @@ class Topology:
 
     states: Mapping[str, tuple[str, ...]]
     edges: tuple[Edge, ...]
+    inputs: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @cached_property
     def neighbours(self) -> dict[str, tuple[str, ...]]:
@@ -47,4 +48,5 @@ class Topology:
                 if b not in seen:
                     seen.add(b)
                     queue.append(b)
-        return Topology({a: self.states[a] for a in sorted(seen)}, tuple(sorted(edges)))
+        states = {a: self.states[a] for a in sorted(seen)}
+        return Topology(states, tuple(sorted(edges)), self.inputs)

@@ -12,9 +12,11 @@ from ..core.arrays import Array
 from ..core.errors import listed
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
-from .predictor import EXACT, RANK_TOLERANCE
+from .learner import excerpt
+from .least_squares import RANK_TOLERANCE
+from .predictor import EXACT
 from .quality import count_moves
-from .validation import cross_validate, excerpt
+from .validation import cross_validate
 
 _LONGEST_WINDOW = 8
 _NEARLY_BEST = 1.2  # a window within this factor of the least held-out error is good enough
@@ -48,7 +50,7 @@ class Diagnosis:
 
 def diagnose(settings: AgentSettings, log: Log) -> Diagnosis:
     """Examine a local log that ``learn`` accepts."""
-    part, given = excerpt(settings, log), settings.control.window
+    part, given = excerpt(settings, log), settings.control.least_window
     inputs = settings.spec.input_columns
     fits = _Fits(settings, part, given)
     exact = fits.misfit(given) <= fits.floor
@@ -75,7 +77,7 @@ def diagnose(settings: AgentSettings, log: Log) -> Diagnosis:
 
 def timing_problems(settings: AgentSettings, log: Log) -> list[str]:
     """Mistimed inputs in a log that ``learn`` refuses: a late input can look unexciting."""
-    window, part = settings.control.window, excerpt(settings, log)
+    window, part = settings.control.least_window, excerpt(settings, log)
     if np.abs(part.values).max(initial=0.0) > 1e100:
         return []
     return _timing(_shifts(settings, part, window), window)
@@ -144,7 +146,7 @@ def _window(settings: AgentSettings, log: Log) -> tuple[int, str]:
 
     The scenario's window stands unless another is clearly better, or as exact and shorter.
     """
-    given = settings.control.window
+    given = settings.control.least_window
     errors: dict[int, float] = {}
     for window in range(1, max(_LONGEST_WINDOW, given) + 1):
         trial = cross_validate(settings, log, window)

@@ -6,7 +6,7 @@ from ..core.arrays import Array
 from ..logs.log import Log
 from ..scenario.flow_rules import full_depth
 from ..scenario.model import AgentSettings
-from .predictor import RANK_TOLERANCE
+from .least_squares import RANK_TOLERANCE
 
 _SAMPLED_ENTRIES = 200_000
 
@@ -23,7 +23,7 @@ def hankel(log: Log, depth: int) -> Array:
 def local_hankel(settings: AgentSettings, log: Log) -> Array:
     """H_i: full-depth Hankel matrices of the inputs, the neighbours' states and the own states."""
     own, inputs = settings.spec.state_columns, settings.spec.input_columns
-    theirs = settings.columns[len(own) : len(settings.columns) - len(inputs)]
+    theirs = settings.columns[len(own) : settings.state_count]
     depth = full_depth(settings.control)
     return np.vstack([hankel(log.select(part), depth) for part in (inputs, theirs, own)])
 

@@ -66,7 +66,7 @@ def _global(scenario: Scenario) -> _Condition:
 
 def _local(settings: AgentSettings) -> _Condition:
     n = len(settings.spec.states)
-    return _Condition(settings.columns[n:], n + full_depth(settings.control))
+    return _Condition(settings.columns_of(())[n:], n + full_depth(settings.control))
 
 
 def _describe_global(scenario: Scenario, log: Log) -> str:

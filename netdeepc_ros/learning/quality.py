@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import InputError, listed
+from ..core.errors import listed
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
-from .predictor import learn
-from .validation import cross_validate, excerpt
+from .learner import excerpt, learn
+from .least_squares import required
+from .predictor import Predictor
+from .validation import cross_validate
 
 _FEWEST_MOVES = 6
 _SMALLEST_MOVE = 0.02  # of the input's range
@@ -32,14 +34,11 @@ class Quality:
     warnings: tuple[str, ...]
 
 
-def assess(settings: AgentSettings, log: Log) -> Quality:
-    """Judge an agent's local log. Data that ``learn`` refuses is left for it to report."""
-    part, window = excerpt(settings, log), settings.control.window
-    try:
-        predictor = learn(settings, part)
-    except InputError:
-        return Quality(len(log), log.episodes, None, None, 0, ())
-    result = cross_validate(settings, part, window)
+def assess(settings: AgentSettings, log: Log, predictor: Predictor | None = None) -> Quality:
+    """Judge an agent's local log, for the window and the signals that its predictor uses."""
+    predictor = predictor or learn(settings, log)
+    used = required(settings) | predictor.gain.any(axis=(0, 1))
+    result = cross_validate(settings, excerpt(settings, log), predictor.window, used)
     warnings = []
     if result and result.error > max(_NO_BETTER * result.hold_error, 1e-6):
         warnings.append(
@@ -56,7 +55,7 @@ def assess(settings: AgentSettings, log: Log) -> Quality:
                     f"{len(log)} samples, so its effect rests on as many events; log 20 or more "
                     "changes of random size"
                 )
-    if predictor.dependent:
+    if predictor.dependent and predictor.window == 1:  # a longer one holds the plant's own ties
         warnings.append(
             f"{listed(predictor.dependent)} never moved independently of each other; the "
             "predictor is right only while they stay tied"

@@ -8,13 +8,12 @@ from ..core.arrays import Array
 from ..core.errors import InputError
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
-from .predictor import EXACT, Predictor, learn
+from .least_squares import completed, least_squares, required
+from .predictor import EXACT, Predictor
 
 STEPS_AHEAD = 10
 _ROWS_A_BLOCK = 40
 _FEWEST_STARTS = 2  # a block
-_EXCERPT_ROWS = 4000
-_EXCERPT_BLOCKS = 20
 
 
 @dataclass(frozen=True)
@@ -26,27 +25,22 @@ class Trial:
     steps: int
 
 
-def excerpt(settings: AgentSettings, log: Log) -> Log:
-    """The log itself, or evenly spaced blocks of a long one, which bounds the cost of a fit."""
-    rows = max(_EXCERPT_ROWS, 5 * settings.control.window * len(settings.columns))
-    if len(log) <= rows:
-        return log
-    size = rows // _EXCERPT_BLOCKS
-    starts = np.linspace(0, len(log) - size, _EXCERPT_BLOCKS).astype(np.int64)
-    picked = (starts[:, None] + np.arange(size)).ravel()
-    return _rows(log, picked)
-
-
-def cross_validate(settings: AgentSettings, log: Log, window: int) -> Trial | None:
+def cross_validate(
+    settings: AgentSettings, log: Log, window: int, used: Array | None = None
+) -> Trial | None:
     """Cut the log into 3 to 5 blocks, and predict each from the others. None if it is too short.
 
     A prediction feeds on its own states, and on the logged inputs and neighbours' states. A block
     without which nothing can be learnt is passed over.
     """
+    log = completed(settings, log)
     blocks = min(5, max(3, len(log) // _ROWS_A_BLOCK))
     block = np.arange(len(log)) * blocks // len(log)
     steps = _steps_ahead(log.steps + block, window, blocks)
-    n, unknowns = len(settings.spec.states), window * len(log.columns)
+    n, unknowns = (
+        len(settings.spec.states),
+        window * int((required(settings) if used is None else used).sum()),
+    )
     errors, changes = [], []
     for held in range(blocks if steps else 0):
         seen, unseen = (_rows(log, rows) for rows in (block != held, block == held))
@@ -54,7 +48,7 @@ def cross_validate(settings: AgentSettings, log: Log, window: int) -> Trial | No
         if not len(runs):
             continue
         try:
-            predictor = learn(settings, seen, window)
+            predictor = least_squares(settings, seen, window, used)
         except InputError:
             continue
         # A fit with hardly a row to spare says more about the split than about the log.

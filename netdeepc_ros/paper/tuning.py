@@ -1,10 +1,10 @@
 """The flow's tuning for a scenario and a log."""
 
+from ..control.offline import set_up_solvers
 from ..core.errors import InputError
 from ..logs.log import Log
 from ..scenario.model import Scenario
 from ..solvers.flow.tuning import Tuning
-from ..solvers.offline import set_up_solvers
 
 
 def flow_tuning(scenario: Scenario, log: Log) -> dict[str, Tuning]:

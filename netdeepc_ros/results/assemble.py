@@ -16,7 +16,6 @@ from ..simulation.reference import distance_from_optimum
 from .journal import Entry
 from .result import Result
 
-FORMAT = 1
 _MAX_EVENTS = 2000
 
 
@@ -56,21 +55,19 @@ def assemble(
         tables.add_agent(name, ticks.get(name, steps[:0]), timed.get(name, []))
     tables.add_truth(ticks.get(PLANT, steps[:0]), timed.get(PLANT, []))
 
-    states, inputs = (
-        tables.trajectory[:, side] for side in (scenario.is_state, ~scenario.is_state)
-    )
+    states, inputs = (tables.trajectory[:, side] for side in (scenario.is_state, scenario.is_input))
     flagged = {flag: steps[sorted(rows)].tolist() for flag, rows in sorted(tables.flags.items())}
     shaped = flagged.keys() & {"bounds_active", "terminal_relaxed"} or np.nansum(
         abs(tables.targets)
     )
     stamps = [t for entries in journals.values() for t, r in entries[:200] if isinstance(r, Step)]
     summary = {
-        "format": FORMAT,
+        "format": scenario.format,
         "name": scenario.name,
         "transport": about["transport"],
         "solver": scenario.control.solver,
         "steps": len(steps),
-        "cost": _cost(scenario, tables.trajectory - np.nan_to_num(tables.targets)),
+        "cost": _cost(scenario, log, tables.trajectory - np.nan_to_num(tables.targets)),
         "final_state_norm": float(np.linalg.norm(np.nan_to_num(states[-1:]))),
         "distance_from_optimum": None
         if shaped
@@ -81,6 +78,7 @@ def assemble(
         "rounds": tables.rounds.tolist(),
         "messages": tables.messages.tolist(),
         "passes": tables.passes.tolist(),
+        "plan_age": tables.plan_age.tolist(),
         "step_seconds": tables.seconds.tolist(),
         "flags": flagged,
         **_remarks(journals, about["started"]),
@@ -94,7 +92,9 @@ class _Tables:
     def __init__(self, scenario: Scenario, steps: Array) -> None:
         self._scenario, self._steps = scenario, steps
         self.trajectory, self.targets = np.full((2, len(steps), len(scenario.columns)), np.nan)
-        self.rounds, self.messages, self.passes = np.zeros((3, len(steps)), dtype=int)
+        self.rounds, self.messages, self.passes, self.plan_age = np.zeros(
+            (4, len(steps)), dtype=int
+        )
         self.seconds = np.zeros(len(steps))
         self.flags: dict[str, set[int]] = defaultdict(set)
         self._simulated = np.zeros(len(scenario.columns), dtype=bool)
@@ -103,7 +103,8 @@ class _Tables:
     def add_agent(self, name: str, ticks: Array, records: Sequence[Any]) -> None:
         spec = self._scenario.agents[name]
         mine = slice(self._column, self._column + len(spec.states) + len(spec.inputs))
-        self._column, self._simulated[mine] = mine.stop, not spec.hardware
+        measured = slice(mine.stop, mine.stop + len(spec.disturbances))
+        self._column, self._simulated[mine] = measured.stop, not spec.hardware
         kept = np.isin(ticks, self._steps)
         if not kept.any():
             return
@@ -113,6 +114,8 @@ class _Tables:
         self.targets[rows, mine] = np.hstack(
             [np.array(fields.target_states), np.array(fields.target_inputs)]
         )
+        self.trajectory[rows, measured] = np.array(fields.disturbances)
+        np.maximum.at(self.plan_age, rows, fields.plan_age)
         np.add.at(self.messages, rows, fields.messages)
         np.maximum.at(self.rounds, rows, fields.rounds)
         np.maximum.at(self.passes, rows, fields.passes)
@@ -128,16 +131,22 @@ class _Tables:
         rows, is_state = np.searchsorted(self._steps, ticks), self._scenario.is_state
         truth = np.empty((len(rows), len(is_state)))
         truth[:, is_state] = [record.states for record in records]
-        truth[:, ~is_state] = [record.inputs for record in records]
+        truth[:, self._scenario.is_input] = [record.inputs for record in records]
         self.trajectory[np.ix_(rows, self._simulated)] = truth[:, self._simulated]
         np.maximum.at(self.seconds, rows, [record.seconds for record in records])
 
 
-def _cost(scenario: Scenario, deviations: Array) -> float:
+def _cost(scenario: Scenario, log: Log, deviations: Array) -> float:
+    spread = log.values.std(axis=0) if len(log) > 1 else np.ones(len(log.columns))
     deviations, total, start = np.nan_to_num(deviations), 0.0, 0
     for spec in scenario.agents.values():
-        for weight in (spec.Q, spec.R):
-            part = deviations[:, start : (start := start + len(weight))]
+        x = slice(start, start + len(spec.states))
+        u, start = slice(x.stop, x.stop + len(spec.inputs)), start + len(spec.columns)
+        if spec.from_data:
+            spec = spec.weighted(
+                *(np.where(spread[part] > 0, spread[part], 1.0) for part in (x, u))
+            )
+        for part, weight in ((deviations[:, x], spec.Q), (deviations[:, u], spec.R)):
             total += float(((part @ weight) * part).sum())
     return total
 

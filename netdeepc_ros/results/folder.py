@@ -15,9 +15,9 @@ from ..agent.messages import PLANT
 from ..core.errors import InputError, listed
 from ..logs.log import Log
 from ..logs.table import read_saved_log, write_table, write_whole
-from ..scenario.load import read_scenario
+from ..scenario.load import FORMAT, read_scenario
 from ..scenario.model import Scenario
-from .assemble import FORMAT, assemble, merge_logs
+from .assemble import assemble, merge_logs
 from .journal import JournalReader, journal_path, log_path, node_folder
 from .report import render_report
 from .result import Result
@@ -45,7 +45,7 @@ def claim(folder: Path, scenario: Scenario, transport: str, *, overwrite: bool) 
         raise InputError(
             f"{folder}: holds {listed(earlier, 3)}, which no run wrote; choose another folder"
         )
-    about = {"format": FORMAT, "transport": transport, "started": time.time()}
+    about = {"format": scenario.format, "transport": transport, "started": time.time()}
     try:
         for path in (folder / name for name in earlier):
             if path.is_dir() and not path.is_symlink():

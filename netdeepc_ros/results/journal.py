@@ -13,13 +13,15 @@ from typing import IO, Any
 import numpy as np
 
 from ..agent.messages import PLANT
-from ..agent.records import Ended, Event, Learned, Record, Sample, Step, Truth
+from ..agent.records import Adapted, Ended, Event, Learned, Record, Sample, Step, Truth
 from ..core.errors import InputError
 from ..logs.table import header_line, row_line, write_whole
 
 Entry = tuple[float, Record]  # wall time, record
-_KINDS: dict[str, Any] = {kind.__name__: kind for kind in (Learned, Step, Truth, Event, Ended)}
-_ARRAYS = ("states", "inputs", "target_states", "target_inputs")
+_KINDS: dict[str, Any] = {
+    kind.__name__: kind for kind in (Learned, Adapted, Step, Truth, Event, Ended)
+}
+_ARRAYS = ("states", "inputs", "target_states", "target_inputs", "disturbances", "gain", "offset")
 _encode = json.JSONEncoder(
     default=lambda array: [value if value == value else None for value in array.tolist()]
 ).encode

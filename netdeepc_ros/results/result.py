@@ -52,7 +52,7 @@ class Result:
     @property
     def inputs(self) -> Array:
         """Every agent's inputs side by side, a row a step."""
-        return self.trajectory[:, ~self.scenario.is_state]
+        return self.trajectory[:, self.scenario.is_input]
 
     @property
     def cost(self) -> float:

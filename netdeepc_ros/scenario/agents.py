@@ -1,82 +1,122 @@
 """One entry of the ``agents`` section."""
 
+import dataclasses
 import re
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from ..core.arrays import EMPTY, Array
+from ..core.errors import InputError
 from .fields import Field
 from .hardware import read_hardware
-from .model import AgentSpec, Setpoint
-from .plant import read_schedule
+from .series import by_signal
+from .spec import AgentSpec
+from .targets import read_bounds, read_input, read_setpoints, read_state_bounds
 
-MAX_SIGNALS = 200
 KEYS = (
-    *("states", "inputs", "Q", "R", "u_min", "u_max", "du_max", "x_min", "x_max"),
-    *("u_nominal", "u_safe", "setpoint", "setpoint_input", "schedule", "position", "hardware"),
+    *("states", "inputs", "disturbances", "Q", "R", "R_change", "u_min", "u_max", "du_max"),
+    *("x_min", "x_max", "u_nominal", "u_safe", "setpoint", "setpoint_input", "schedule"),
+    *("reference", "forecast", "price", "position", "hardware"),
 )
+TUNABLE = ("Q", "R", "R_change", "u_min", "u_max", "du_max", "x_min", "x_max")
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,99}")
 
 
-def read_agent(name: str, field: Field, collection: Field, sample_time: float) -> AgentSpec:
+def read_agent(
+    name: str, field: Field, collection: Field, sample_time: float, *, scaled: bool
+) -> AgentSpec:
+    """With ``scaled``, the weights and the amplitude that are left out come from the data."""
     if not isinstance(name, str) or not _NAME.fullmatch(name):
         raise field.error(
             "ROS rejects this name; use up to 100 letters, digits and underscores, "
             "and do not start with a digit"
         )
     field.only(KEYS)
-    states, inputs = _names(field["states"], "x", 1), _names(field["inputs"], "u", 0)
-    if len(set(states + inputs)) < len(states + inputs):
+    states, inputs = field["states"].names("x", 1), field["inputs"].names("u")
+    disturbances = field["disturbances"].names("d")
+    signals = states + inputs + disturbances
+    if len(set(signals)) < len(signals):
         raise field.error("two signals share a name; give each state and input its own")
     n, m = len(states), len(inputs)
-    u_min, u_max = _bounds(field, "u", inputs)
-    x_min, x_max = _bounds(field, "x", states)
-    du_max = field["du_max"].vector(m, np.inf)
-    if (du_max <= 0).any():
-        raise field["du_max"].error("must be above zero; use null for no rate limit")
-    hardware = read_hardware(field["hardware"], states, inputs) if field["hardware"].given else None
+    tuning = _tuning(field, states, inputs)
+    u_min, u_max = tuning["u_min"], tuning["u_max"]
+    rig = field["hardware"]
+    hardware = read_hardware(rig, states, inputs, disturbances) if rig.given else None
     if hardware and m and not field["u_safe"].given:
         raise field["u_safe"].expected("the input that is safe to leave on this actuator")
-    u_safe = _input(field["u_safe"], u_min, u_max, np.clip(0.0, u_min, u_max))
-    gain = collection["gain"][name]
-    return AgentSpec(
+    u_safe = read_input(field["u_safe"], u_min, u_max, np.clip(0.0, u_min, u_max))
+    gain, amplitude = collection["gain"][name], collection["amplitude"]
+    amplitude = amplitude[name] if amplitude.is_mapping else amplitude
+    optional = {"Q": field["Q"], "R": field["R"], "amplitude": amplitude}
+    spec = AgentSpec(
         name=name,
         states=states,
         inputs=inputs,
-        Q=_weight(field["Q"], n, definite=False),
-        R=_weight(field["R"], m, definite=True),
-        u_min=u_min,
-        u_max=u_max,
-        du_max=du_max,
-        x_min=x_min,
-        x_max=x_max,
-        u_nominal=_input(field["u_nominal"], u_min, u_max, u_safe),
+        disturbances=disturbances,
+        **tuning,
+        u_nominal=read_input(field["u_nominal"], u_min, u_max, u_safe),
         u_safe=u_safe,
-        setpoints=_setpoints(field, n, u_min, u_max, sample_time),
-        amplitude=_amplitude(collection["amplitude"], name, m),
+        setpoints=read_setpoints(field, states, u_min, u_max, sample_time),
+        state_bounds=read_state_bounds(field, states, sample_time),
+        forecast=by_signal(field["forecast"], disturbances, "disturbance"),
+        price=by_signal(field["price"], inputs, "input"),
+        amplitude=_amplitude(amplitude, m),
+        from_data=tuple(key for key, value in optional.items() if scaled and not value.given),
         gain=gain.matrix(m, n) if gain.given else None,
         position=_position(field["position"]),
         hardware=hardware,
     )
+    check_prices(field["price"], spec, spec.price)
+    return spec
 
 
-def _names(field: Field, letter: str, least: int) -> tuple[str, ...]:
-    if not field.is_list:
-        count = field.integer(None if least else 0, least=least, most=MAX_SIGNALS)
-        return tuple(f"{letter}{i}" for i in range(count))
-    names = tuple(entry.text().strip() for entry in field.entries())
-    if not least <= len(names) <= MAX_SIGNALS or not all(names):
-        raise field.expected(f"a count, or a list of {least} to {MAX_SIGNALS} names")
-    return names
+def retuned(spec: AgentSpec, changes: Mapping[str, Any]) -> AgentSpec:
+    """The settings with some of ``TUNABLE`` changed, or an InputError that says what is wrong."""
+    Field(changes, "").only(TUNABLE)
+    field = Field({key: getattr(spec, key) for key in TUNABLE} | dict(changes), "")
+    tuning = _tuning(field, spec.states, spec.inputs)
+    if ((spec.u_safe < tuning["u_min"]) | (spec.u_safe > tuning["u_max"])).any():
+        raise InputError("u_safe would lie outside u_min and u_max; keep it within them")
+    kept = tuple(key for key in spec.from_data if key not in changes)
+    planned = () if {"x_min", "x_max"} & set(changes) else spec.state_bounds
+    changed = dataclasses.replace(spec, **tuning, from_data=kept, state_bounds=planned)
+    check_prices(field["price"], changed, changed.price)
+    return changed
 
 
-def _weight(field: Field, size: int, *, definite: bool) -> Array:
+def check_prices(field: Field, spec: AgentSpec, prices: Mapping[str, Array]) -> None:
+    """A price pays the agent to push its input one way, so a bound must stand in that way."""
+    for signal, price in prices.items():
+        i = spec.inputs.index(signal)
+        for key, pushed in (("u_min", price.max() > 0), ("u_max", price.min() < 0)):
+            if pushed and not np.isfinite(getattr(spec, key)[i]):
+                raise field[signal].error(
+                    f"this price drives '{signal}' {'down' if key == 'u_min' else 'up'}, and no "
+                    f"bound stops it; give {key}"
+                )
+
+
+def _tuning(field: Field, states: tuple[str, ...], inputs: tuple[str, ...]) -> dict[str, Any]:
+    n, m = len(states), len(inputs)
+    u_min, u_max = read_bounds(field, "u", inputs)
+    x_min, x_max = read_bounds(field, "x", states)
+    du_max = field["du_max"].vector(m, np.inf)
+    if (du_max <= 0).any():
+        raise field["du_max"].error("must be above zero; use null for no rate limit")
+    Q, R = _weight(field["Q"], n, 1.0), _weight(field["R"], m, 1.0, definite=True)
+    values = Q, R, _weight(field["R_change"], m, 0.0), u_min, u_max, du_max, x_min, x_max
+    return dict(zip(TUNABLE, values))
+
+
+def _weight(field: Field, size: int, default: float, *, definite: bool = False) -> Array:
     if not size:
         return np.zeros((0, 0))
     if field.is_list and field.value and field.entries()[0].is_list:
         weight = field.matrix(size, size)
     else:
-        weight = np.diag(field.vector(size) if field.given else np.ones(size))
+        weight = np.diag(field.vector(size) if field.given else np.full(size, default))
     if not np.allclose(weight, weight.T, rtol=1e-9, atol=0):
         raise field.error("is not symmetric; make each entry (i, j) equal to (j, i)")
     scale = np.sqrt(np.abs(np.diag(weight)))
@@ -86,51 +126,12 @@ def _weight(field: Field, size: int, *, definite: bool) -> Array:
         raise field.error(
             "is not positive definite; every input needs a weight above zero"
             if definite
-            else "is not positive semidefinite; no state may have a negative weight"
+            else "is not positive semidefinite; no signal may have a negative weight"
         )
     return (weight + weight.T) / 2
 
 
-def _bounds(field: Field, letter: str, names: tuple[str, ...]) -> tuple[Array, Array]:
-    low = field[f"{letter}_min"].vector(len(names), -np.inf)
-    high = field[f"{letter}_max"].vector(len(names), np.inf)
-    for name, a, b in zip(names, low, high):
-        if a > b:
-            raise field[f"{letter}_min"].error(
-                f"{a:g} is above {letter}_max ({b:g}) for '{name}'; swap or widen the bounds"
-            )
-    return low, high
-
-
-def _input(field: Field, low: Array, high: Array, default: Array) -> Array:
-    value = field.vector(len(low)) if field.given else default
-    if ((value < low) | (value > high)).any():
-        raise field.error("lies outside u_min and u_max; move it, or widen the bounds")
-    return value
-
-
-def _setpoints(
-    field: Field, n: int, u_min: Array, u_max: Array, sample_time: float
-) -> tuple[Setpoint, ...]:
-    entries = read_schedule(field["schedule"], sample_time)
-    for _, entry in entries:
-        entry.only(["time", "setpoint", "setpoint_input"])
-    if field["setpoint"].given or field["setpoint_input"].given:
-        entries.insert(0, (0, field))
-    points = []
-    for step, entry in entries:
-        if not entry["setpoint"].given:
-            raise entry["setpoint"].expected(f"a list of {n} targets, null for a free state")
-        states = entry["setpoint"].vector(n, np.nan, spread=False)
-        holding = entry["setpoint_input"]
-        inputs = _input(holding, u_min, u_max, EMPTY) if holding.given else None
-        points.append(Setpoint(step, states, inputs if len(u_min) else EMPTY))
-    return tuple(points)
-
-
-def _amplitude(field: Field, name: str, inputs: int) -> Array:
-    if field.is_mapping:
-        field = field[name]
+def _amplitude(field: Field, inputs: int) -> Array:
     amplitude = field.vector(inputs, 1.0) if inputs else EMPTY
     if (amplitude < 0).any():
         raise field.error("cannot be negative")

@@ -14,6 +14,7 @@ from ..core.arrays import Array
 from ..core.errors import InputError, suggestion
 from .document import scalar
 
+MAX_SIGNALS = 200
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
@@ -121,6 +122,16 @@ class Field:
         if value != int(value):
             raise self.expected("a whole number")
         return int(value)
+
+    def names(self, letter: str, least: int = 0) -> tuple[str, ...]:
+        """A list of signals' names, or their count, which names them ``letter`` 0, 1, ..."""
+        if not self.is_list:
+            count = self.integer(None if least else 0, least=least, most=MAX_SIGNALS)
+            return tuple(f"{letter}{i}" for i in range(count))
+        names = tuple(entry.text().strip() for entry in self.entries())
+        if not least <= len(names) <= MAX_SIGNALS or not all(names):
+            raise self.expected(f"a count, or a list of {least} to {MAX_SIGNALS} names")
+        return names
 
     def vector(self, size: int, blank: float | None = None, *, spread: bool = True) -> Array:
         """A list of ``size`` numbers, or with ``spread`` one number for them all.

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..core.topology import Topology
 from .fields import Field
-from .model import AgentSpec, Control
+from .model import Control
+from .spec import AgentSpec
 
 _LONGEST_DEFAULT_LOG = 2000
 _LONGEST_FORCED_EPISODE = 16
@@ -14,13 +15,27 @@ _LONGEST_FORCED_EPISODE = 16
 
 def check_flow_support(root: Field, agents: Mapping[str, AgentSpec], control: Control) -> None:
     """Refuse every setting that the flow would otherwise have to ignore."""
-    asked = [root["control"]["offset_free"]] if control.offset_free else []
+    section = root["control"]
+    lacking = {
+        "terminal": control.terminal == "infinite",
+        "window": control.least_window < control.window,
+        "offset_free": control.offset_free,
+        "share_inputs": control.share_inputs,
+        "preview": control.preview,
+        "adapt": control.adapt,
+        "region": control.region < len(agents),
+    }
+    asked = [section[key] for key, wanted in lacking.items() if wanted]
+    asked += [root["limits"]] if root["limits"].value else []
     asked += [root["realtime"]] if root["realtime"].flag() else []
     for name, spec in agents.items():
         limits = ("u_min", "u_max", "du_max", "x_min", "x_max")
         keys = [key for key in limits if np.isfinite(getattr(spec, key)).any()]
         keys += ["setpoint", "schedule"] if spec.setpoints else []
         keys += ["hardware"] if spec.hardware else []
+        keys += ["schedule"] if spec.state_bounds else []
+        keys += ["R_change"] if spec.R_change.any() else []
+        keys += [key for key in ("disturbances", "price") if getattr(spec, key)]
         places = (root["agents"][name], root["defaults"])
         asked += [place[key] for key in keys for place in places if place[key].given]
     if asked:
@@ -29,7 +44,7 @@ def check_flow_support(root: Field, agents: Mapping[str, AgentSpec], control: Co
 
 def full_depth(control: Control) -> int:
     """τ = T_ini + T + 1, the depth of the paper's Hankel matrices."""
-    return control.window + control.horizon + 1
+    return control.least_window + control.horizon + 1
 
 
 def flow_samples(agents: Mapping[str, AgentSpec], topology: Topology, control: Control) -> int:

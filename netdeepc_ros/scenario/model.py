@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,72 +14,24 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.topology import Topology
-from .hardware import Channel, Hardware
+from .hardware import Channel
+from .limits import Limit
 from .log_mapping import LogMapping
 from .plant import PlantSpec
-
-
-@dataclass(frozen=True, eq=False)
-class Setpoint:
-    """Targets from a control step on. NaN marks a state that may settle anywhere."""
-
-    step: int
-    states: Array
-    inputs: Array | None = None
-
-    @property
-    def whole(self) -> bool:
-        """Whether it gives every state and every input."""
-        return self.inputs is not None and not np.isnan(self.states).any()
-
-
-@dataclass(frozen=True, eq=False)
-class AgentSpec:
-    """One agent's own settings. An absent bound is infinite."""
-
-    name: str
-    states: tuple[str, ...]
-    inputs: tuple[str, ...]
-    Q: Array
-    R: Array
-    u_min: Array
-    u_max: Array
-    du_max: Array
-    x_min: Array
-    x_max: Array
-    u_nominal: Array
-    u_safe: Array
-    setpoints: tuple[Setpoint, ...]
-    amplitude: Array
-    gain: Array | None
-    position: tuple[float, ...] | None
-    hardware: Hardware | None
-
-    @property
-    def measured(self) -> tuple[str, ...]:
-        """The names of a measurement's entries. The states come first."""
-        return self.states
-
-    @property
-    def state_columns(self) -> tuple[str, ...]:
-        return tuple(f"{self.name}.{signal}" for signal in self.states)
-
-    @property
-    def input_columns(self) -> tuple[str, ...]:
-        return tuple(f"{self.name}.{signal}" for signal in self.inputs)
-
-    def setpoint_at(self, step: int) -> Setpoint | None:
-        """The scenario's set-point in force at a control step."""
-        return next((point for point in self.setpoints[::-1] if point.step <= max(step, 0)), None)
+from .spec import AgentSpec
 
 
 @dataclass(frozen=True)
 class Control:
     """The ``control`` section.
 
-    The last two are derived. ``targets`` is ``origin`` with no set-point, ``given`` when every
-    agent states a whole equilibrium, else ``computed``: the agents work the equilibrium out
+    ``window`` is the longest that an agent may choose; the log must be long enough for
+    ``least_window``, and control waits until that many samples have been seen.
+
+    The last three are derived. ``targets`` is ``origin`` with no set-point, ``given`` when
+    every agent states a whole equilibrium, else ``computed``: the agents work the equilibrium out
     together. ``has_setpoints`` says whether any agent has one, which frees those that have none.
+    ``on_path`` says that given targets are previewed points of a motion, and so no equilibria.
     """
 
     horizon: int
@@ -88,17 +40,29 @@ class Control:
     delta: float
     max_rounds: int
     window: int
+    least_window: int
     delay: int
     offset_free: bool
+    share_inputs: bool
+    preview: bool
+    adapt: bool
+    probing: float
+    region: int
     targets: str
     has_setpoints: bool
+    on_path: bool
 
 
 @dataclass(frozen=True)
 class Collection:
-    """The ``collection`` section. ``episode`` 0 leaves the length to the simulator."""
+    """The ``collection`` section. ``episode`` 0 leaves the length to the simulator.
+
+    Agents may lengthen a collection from ``samples`` up to ``most_samples``, and with ``hold`` 0
+    they choose that too.
+    """
 
     samples: int
+    most_samples: int
     seed: int
     hold: int
     episode: int
@@ -112,6 +76,7 @@ class AgentSettings:
     topology: Topology
     control: Control
     collection: Collection
+    limits: tuple[Limit, ...]
     sample_time: float
     steps: int
     realtime: bool
@@ -124,14 +89,53 @@ class AgentSettings:
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
-        """The columns of the local log: own states, each neighbour's states, own inputs."""
+        """The columns of the local log.
+
+        They are: own states, neighbours' states, neighbours' inputs, own disturbances, own inputs.
+        """
+        spec = self.spec
         theirs = [f"{j}.{signal}" for j in self.neighbours for signal in self.topology.states[j]]
-        return (*self.spec.state_columns, *theirs, *self.spec.input_columns)
+        known = *self.optional_columns, *spec.disturbance_columns, *spec.input_columns
+        return (*spec.state_columns, *theirs, *known)
+
+    @cached_property
+    def optional_columns(self) -> tuple[str, ...]:
+        """The neighbours' inputs, if they are shared. A log may lack them."""
+        return tuple(f"{j}.{signal}" for j in self.neighbours for signal in self._shared(j))
+
+    def _shared(self, name: str) -> tuple[str, ...]:
+        return self.topology.inputs[name] if self.control.share_inputs else ()
+
+    def columns_of(self, available: Container[str]) -> tuple[str, ...]:
+        """``columns``, without the optional ones that are not available."""
+        return tuple(c for c in self.columns if c in available or c not in self.optional_columns)
 
     @property
     def least_samples(self) -> int:
         """The shortest log, in one episode, from which the agent can learn."""
-        return self.control.window * (len(self.columns) + 1) + 1
+        return self.control.least_window * (len(self.columns_of(())) + 1) + 1
+
+    @cached_property
+    def state_count(self) -> int:
+        """How many of ``columns`` are states."""
+        return max(where.stop for where in self.slices.values())
+
+    @cached_property
+    def input_slices(self) -> dict[str, slice]:
+        """Where each neighbour's shared inputs, and this agent's own, stand in ``columns``."""
+        slices, start = {}, self.state_count
+        for name in self.neighbours:
+            slices[name] = slice(start, start := start + len(self._shared(name)))
+        start += len(self.spec.disturbances)
+        return {self.spec.name: slice(start, len(self.columns)), **slices}
+
+    @cached_property
+    def own_inputs(self) -> slice:
+        return self.input_slices[self.spec.name]
+
+    @cached_property
+    def own_disturbances(self) -> slice:
+        return slice(self.own_inputs.start - len(self.spec.disturbances), self.own_inputs.start)
 
     @cached_property
     def slices(self) -> dict[str, slice]:
@@ -147,6 +151,7 @@ class Scenario:
     """A validated scenario. ``document`` is the plain data that it was read from."""
 
     source: str
+    format: int
     name: str
     sample_time: float
     steps: int
@@ -156,15 +161,21 @@ class Scenario:
     topology: Topology
     control: Control
     collection: Collection
+    limits: tuple[Limit, ...]
     plant: PlantSpec | None
     data: LogMapping
     document: Mapping[str, Any]
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
-        """Every signal, agent by agent: its states, then its inputs."""
-        agents = self.agents.values()
-        return tuple(c for spec in agents for c in spec.state_columns + spec.input_columns)
+        """Every signal, agent by agent: its states, its inputs, then its disturbances."""
+        return tuple(column for spec in self.agents.values() for column in spec.columns)
+
+    @cached_property
+    def is_input(self) -> Array:
+        """Which of ``columns`` are inputs."""
+        inputs = {column for spec in self.agents.values() for column in spec.input_columns}
+        return np.array([column in inputs for column in self.columns])
 
     @cached_property
     def is_state(self) -> Array:
@@ -182,11 +193,12 @@ class Scenario:
             "edges": sorted(map(sorted, self.topology.edges)),
             "hardware": sorted(name for name, spec in self.agents.items() if spec.hardware),
             "agents": {
-                name: {key: value for key, value in vars(spec).items() if key not in local}
+                name: {key: value for key, value in _fields(spec).items() if key not in local}
                 for name, spec in self.agents.items()
             },
             **{f"control.{key}": value for key, value in vars(self.control).items()},
             "collection": self.collection,
+            "limits": self.limits,
         }
         return {key: _digest(value) for key, value in parts.items()}
 
@@ -210,6 +222,7 @@ class Scenario:
             self.topology,
             self.control,
             self.collection,
+            self.limits,
             self.sample_time,
             self.steps,
             self.realtime,
@@ -218,9 +231,13 @@ class Scenario:
         )
 
 
+def _fields(item: Any) -> dict[str, Any]:
+    return {field.name: getattr(item, field.name) for field in dataclasses.fields(item)}
+
+
 def _digest(value: Any) -> str:
     def plain(item: Any) -> Any:
-        return vars(item) if dataclasses.is_dataclass(item) else item.tolist()
+        return _fields(item) if dataclasses.is_dataclass(item) else item.tolist()
 
     text = json.dumps(value, default=plain, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:6]

@@ -8,8 +8,13 @@ import numpy as np
 
 from ..core.arrays import Array
 from .fields import Field
+from .series import Series, by_signal
+from .spec import AgentSpec
 
-_KEYS = ("A", "B", "C", "offset", "continuous", "random", "tanks", "x0", "disturbance", "noise")
+_KEYS = (
+    *("A", "B", "C", "E", "offset", "continuous", "random", "tanks", "x0", "disturbance"),
+    *("signals", "noise", "links"),
+)
 
 
 @dataclass(frozen=True)
@@ -30,14 +35,30 @@ class Tanks:
     gamma: Array
 
 
+@dataclass(frozen=True)
+class Links:
+    """What the local transport does to each message between agents: seconds, and a share."""
+
+    delay: float
+    jitter: float
+    loss: float
+    seed: int
+
+
 @dataclass(frozen=True, eq=False)
 class PlantSpec:
-    """Blocks by agent name. ``orders`` counts each simulated agent's states, hidden ones too."""
+    """Blocks by agent name. ``orders`` counts each simulated agent's states, hidden ones too.
+
+    ``signals`` holds what measured disturbances really do, where that is not their forecast.
+    """
 
     orders: Mapping[str, int]
     A: Mapping[tuple[str, str], Array]
-    B: Mapping[str, Array]
+    B: Mapping[tuple[str, str], Array]
     C: Mapping[str, Array]
+    E: Mapping[str, Array]
+    signals: Mapping[str, Mapping[str, Series]]
+    links: Links | None
     offset: Mapping[str, Array]
     continuous: bool
     random: RandomPlant | None
@@ -60,9 +81,9 @@ def read_schedule(field: Field, sample_time: float) -> list[tuple[int, Field]]:
     return schedule
 
 
-def read_plant(field: Field, sizes: Mapping[str, tuple[int, int]], sample_time: float) -> PlantSpec:
-    """``sizes`` gives each agent's counts of measured states and of inputs."""
+def read_plant(field: Field, agents: Mapping[str, AgentSpec], sample_time: float) -> PlantSpec:
     field.only(_KEYS)
+    sizes = {name: (len(spec.states), len(spec.inputs)) for name, spec in agents.items()}
 
     def by_agent(section: Field) -> list[tuple[str, Field]]:
         return [(name, f) for name, f in section.only(sizes, "agent").items() if f.given]
@@ -90,8 +111,21 @@ def read_plant(field: Field, sizes: Mapping[str, tuple[int, int]], sample_time: 
             for i, row in by_agent(field["A"])
             for j, block in by_agent(row)
         },
-        B={i: _input_block(f, orders[i], sizes[i][1]) for i, f in by_agent(field["B"])},
+        B={
+            (i, j): _block(block, orders[i], sizes[j][1], "inputs")
+            for i, row in by_agent(field["B"])
+            for j, block in (by_agent(row) if row.is_mapping else [(i, row)])
+        },
         C=C,
+        E={
+            i: _block(f, orders[i], len(agents[i].disturbances), "disturbances")
+            for i, f in by_agent(field["E"])
+        },
+        signals={
+            i: by_signal(f, agents[i].disturbances, "disturbance")
+            for i, f in by_agent(field["signals"])
+        },
+        links=_links(field["links"]) if field["links"].given else None,
         offset=vectors(field["offset"]),
         continuous=field["continuous"].flag(),
         random=_random(field["random"], sizes) if field["random"].given else None,
@@ -118,10 +152,17 @@ def _width(field: Field) -> int:
     return max(1, len(rows[0].entries())) if rows else 1
 
 
-def _input_block(field: Field, order: int, inputs: int) -> Array:
-    if not inputs and np.size(np.array(field.value, dtype=object)):
-        raise field.error("this agent has no inputs; give it `inputs`, or remove the block")
-    return field.matrix(order, inputs) if inputs else np.zeros((order, 0))
+def _block(field: Field, order: int, signals: int, kind: str) -> Array:
+    if not signals and np.size(np.array(field.value, dtype=object)):
+        raise field.error(f"this agent has no {kind}; give it `{kind}`, or remove the block")
+    return field.matrix(order, signals) if signals else np.zeros((order, 0))
+
+
+def _links(field: Field) -> Links:
+    field.only(["delay", "jitter", "loss", "seed"])
+    delay, jitter = (field[key].number(0.0, least=0, most=1e6) for key in ("delay", "jitter"))
+    loss = field["loss"].number(0.0, least=0, most=0.95)
+    return Links(delay, jitter, loss, field["seed"].integer(0))
 
 
 def _disturbance(field: Field, order: int, sample_time: float) -> tuple[tuple[int, Array], ...]:

@@ -15,19 +15,23 @@ from ..core.errors import InputError
 from ..scenario.model import Scenario
 from ..scenario.plant import PlantSpec, RandomPlant
 
-Step = Callable[[Array, Array], Array]
+Step = Callable[..., Array]
 _Blocks = Mapping[tuple[str, str], Array]
 _DENSE = 300  # up to this many states, dense matrices are quicker
 
 
 @dataclass(frozen=True, eq=False)
 class LinearModel:
-    """x⁺ = A x + B u + E (offset + disturbance), measured as C x. The matrices are sparse."""
+    """x⁺ = A x + B u + E (offset + disturbance + F d), measured as C x.
+
+    d holds the measured disturbances. The matrices are sparse.
+    """
 
     A: Any
     B: Any
     C: Any
     E: Any
+    F: Any
     offset: Array
 
     def quickest(self) -> tuple[Any, Any, Any, Any]:
@@ -62,7 +66,9 @@ def linear_model(scenario: Scenario) -> LinearModel:
     outputs = {name: len(spec.states) for name, spec in agents.items()}
     a, b = _random_blocks(scenario, plant, plant.random) if plant.random else (plant.A, plant.B)
     A = _assemble(a, orders, orders)
-    B = _assemble({(i, i): block for i, block in b.items()}, orders, inputs)
+    B = _assemble(b, orders, inputs)
+    measured = {name: len(spec.disturbances) for name, spec in agents.items()}
+    F = _assemble({(i, i): block for i, block in plant.E.items()}, orders, measured)
     C = _assemble({(i, i): plant.C.get(i, np.eye(n)) for i, n in orders.items()}, outputs, orders)
     n = A.shape[0]
     E = sparse.identity(n, format="csr")
@@ -73,7 +79,7 @@ def linear_model(scenario: Scenario) -> LinearModel:
         held = expm(generator * scenario.sample_time)[:n]
         A, E = sparse.csr_matrix(held[:, :n]), sparse.csr_matrix(held[:, n:])
         B = E @ B
-    return LinearModel(A, B, C, E, stacked(plant, plant.offset))
+    return LinearModel(A, B, C, E, F, stacked(plant, plant.offset))
 
 
 def spectral_radius(matrix: Any) -> float:
@@ -102,7 +108,7 @@ def _assemble(blocks: _Blocks, heights: Mapping[str, int], widths: Mapping[str, 
 
 def _random_blocks(
     scenario: Scenario, plant: PlantSpec, recipe: RandomPlant
-) -> tuple[_Blocks, dict[str, Array]]:
+) -> tuple[_Blocks, _Blocks]:
     rng = np.random.default_rng([recipe.seed, 0])
     orders, edges, dt = plant.orders, scenario.topology.edges, scenario.sample_time
     inputs = {name: len(spec.inputs) for name, spec in scenario.agents.items()}
@@ -115,7 +121,7 @@ def _random_blocks(
         for i, j in (pair for edge in edges for pair in (edge, edge[::-1])):
             size = orders[i], orders[j]
             a[i, j] = recipe.coupling * rng.normal(size=size) / np.sqrt(orders[j])
-        return a, {i: rng.normal(size=(n, inputs[i])) for i, n in orders.items()}
+        return a, {(i, i): rng.normal(size=(n, inputs[i])) for i, n in orders.items()}
     mobility = {i: rng.uniform(0, 2) * dt for i in orders}
     damping = {i: rng.uniform(0.5, 1) * mobility[i] for i in orders}
     a = {(i, i): np.array([[1, dt], [0, 1 - damping[i]]]) for i in orders}
@@ -124,7 +130,7 @@ def _random_blocks(
         for i, j in (edge, edge[::-1]):
             a[i, j] = np.array([[0, 0], [stiffness * mobility[i], 0]])
             a[i, i] -= a[i, j]
-    return a, {i: np.array([[0.0], [1.0]])[:, : inputs[i]] for i in orders}
+    return a, {(i, i): np.array([[0.0], [1.0]])[:, : inputs[i]] for i in orders}
 
 
 def initial_state(plant: PlantSpec) -> Array:

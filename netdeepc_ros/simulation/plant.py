@@ -35,7 +35,7 @@ class Plant(Machine):
         self._scenario, self._process = scenario, process
         self._samples, self._control = planned_samples(scenario) * collect, control
         agents = scenario.agents
-        self._outputs = _slices({name: len(spec.states) for name, spec in agents.items()})
+        self._outputs = _slices({name: len(spec.measured) for name, spec in agents.items()})
         self._actuators = _slices({name: len(spec.inputs) for name, spec in agents.items()})
         self._safe = np.concatenate([spec.u_safe for spec in agents.values()])
         self._inputs = self._safe.copy()

@@ -1,14 +1,16 @@
 """The simulated process: its true state, sensors, noise and disturbances."""
 
+import inspect
 import math
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import InputError, RunError
+from ..core.errors import InputError, RunError, listed
 from ..scenario.flow_rules import flow_episode
 from ..scenario.model import Scenario
 from .dynamics import Step, initial_state, linear_model, plant_of, spectral_radius, stacked
+from .signals import Signals
 from .tanks import tank_step
 
 # How far an unstable plant may grow within an episode of collection. Any further, and the growing
@@ -17,8 +19,18 @@ _GROWTH = 4.0
 _EARLY = 5  # samples from which the spread of later starting points is taken
 
 
+def _takes_three(function: Step) -> bool:
+    try:
+        inspect.signature(function).bind(0, 0)
+    except TypeError:
+        return True
+    except ValueError:  # a built-in that does not say
+        pass
+    return False
+
+
 class Process:
-    """``dynamics`` replaces the scenario's blocks with a function (x, u) -> next x."""
+    """``dynamics`` replaces the scenario's blocks with a function (x, u[, d]) -> next x."""
 
     def __init__(self, scenario: Scenario, dynamics: Step | None = None) -> None:
         self._plant = plant = plant_of(scenario)
@@ -41,6 +53,12 @@ class Process:
         self._changes = {step for entries in plant.disturbance.values() for step, _ in entries}
         self._push = self._E @ model.offset if model.offset.any() else None
         self._episode_length = scenario.collection.episode or self._longest_episode(scenario)
+        self._signals = Signals(scenario)
+        self._moved = self._E @ model.F if len(self._signals.values) else None
+        self._wants_signals = dynamics is not None and _takes_three(dynamics)
+        # A measurement is each agent's outputs and then its disturbances.
+        measured = scenario.is_state[~scenario.is_input]
+        self._order = np.argsort(np.argsort(~measured, kind="stable"))
         self._early: list[Array] = []
         self._age = self.episode = 0
         self.controlled = False
@@ -50,11 +68,12 @@ class Process:
         if radius <= 1 + 1e-6:
             return math.inf
         control = scenario.control
-        least = flow_episode(control) if control.solver == "flow" else 2 * control.window + 2
+        window = max(control.least_window, min(control.window, 2))
+        least = flow_episode(control) if control.solver == "flow" else 2 * window + 2
         # Each episode costs ``window`` rows, which a short log may not have to spare.
         samples = scenario.collection.samples
         spare = samples - max(scenario.settings(name).least_samples for name in scenario.agents)
-        episodes = 1 + max(spare, 0) // (2 * control.window)
+        episodes = 1 + max(spare, 0) // (2 * window)
         return max(least, samples / episodes, math.log(_GROWTH) / math.log(radius))
 
     @property
@@ -62,9 +81,12 @@ class Process:
         return self._C @ self.state if self._plant.C else self.state
 
     def measure(self) -> Array:
-        if not self._noisy[0]:
-            return self.outputs
-        return self.outputs + self._sensor_noise * self._rng.normal(size=len(self._sensor_noise))
+        values = self.outputs
+        if self._noisy[0]:
+            values = values + self._sensor_noise * self._rng.normal(size=len(values))
+        return (
+            values if self._moved is None else np.append(values, self._signals.values)[self._order]
+        )
 
     def impose(self, name: str, values: Array) -> None:
         """Overwrite an agent's part of the state with what its real sensors say."""
@@ -75,6 +97,7 @@ class Process:
     def collect(self, inputs: Array, *, episodes: bool = True) -> None:
         """Advance during collection. An episode that has run its length starts again near x0."""
         self._advance(inputs)
+        self._signals.wander()
         self._age += 1
         if len(self._early) < _EARLY:
             self._early.append(self.state - self._start)
@@ -86,6 +109,7 @@ class Process:
     def restart(self) -> None:
         """Go to where control starts. The noise from here on does not depend on the collection."""
         self.state = self._start
+        self._signals.follow(0)
         self._rng = np.random.default_rng([self._plant.noise_seed, 1])
 
     def control(self, inputs: Array, step: int) -> None:
@@ -99,19 +123,28 @@ class Process:
             }
             self._push = self._E @ (self._model.offset + stacked(self._plant, acting))
         self._advance(inputs)
+        self._signals.follow(step + 1)
 
     def _advance(self, inputs: Array) -> None:
         if self._dynamics:
-            state = np.array(self._dynamics(self.state.copy(), inputs.copy()), dtype=float)
+            given = self.state, inputs, *[self._signals.values] * self._wants_signals
+            state = np.array(self._dynamics(*(part.copy() for part in given)), dtype=float)
             if state.shape != self.state.shape:
                 raise InputError(
                     f"plant: the function returned shape {state.shape}; it must return the "
                     f"{len(self.state)} states of all agents as one flat array"
                 )
+            if np.isnan(state).any() and np.abs(self.state).max() < 1e20:
+                raise InputError(
+                    f"plant: the function returned NaN for x = [{listed(self.state.tolist())}] and "
+                    f"u = [{listed(inputs.tolist())}]; mend it, or bound the inputs"
+                )
         else:
             state = self._A.dot(self.state) + self._B.dot(inputs)
         if self._push is not None:
             state += self._push
+        if self._moved is not None:
+            state += self._moved @ self._signals.values
         if self._noisy[1]:
             state += self._process_noise * self._rng.normal(size=len(state))
         if not np.abs(state).max() < 1e100:

@@ -11,7 +11,11 @@ from dataclasses import dataclass
 from typing import Protocol, TypeAlias, TypeVar
 
 from ..core.arrays import Array
-from ..scenario.model import Setpoint
+from ..core.topology import Topology
+from ..learning.predictor import Predictor
+from ..logs.log import Log
+from ..scenario.model import AgentSettings
+from ..scenario.spec import Setpoint
 
 PLAN, DUAL = "plan", "dual"
 EVERY_NEIGHBOUR = "*"
@@ -21,7 +25,21 @@ Awaited: TypeAlias = tuple[str, str, int]  # sender, PLAN or DUAL, round
 Task: TypeAlias = Generator[Sequence[Awaited], list[Array], _Result]
 
 
+_Header = TypeVar("_Header", bound=tuple[float, ...])
+
+
+def read_header(record: type[_Header], message: Array) -> _Header:
+    """The named record that leads a message."""
+    count = len(record._fields)  # type: ignore[attr-defined]
+    if len(message) < count:
+        raise ValueError("a message is shorter than its header")
+    return tuple.__new__(record, message[:count].tolist())
+
+
 class Port(Protocol):
+    clock: int  # the control step that the agent has reached
+    round: int  # the next that is free in this set-up or step
+
     def send(self, to: str, kind: str, round_: int, data: Array) -> None:
         """Send a flat, finite array, which must not be changed afterwards.
 
@@ -29,28 +47,46 @@ class Port(Protocol):
         """
 
 
+class Outlook(Protocol):
+    """What an agent knows of its future. Each method gives ``count`` rows, from ``step`` on."""
+
+    def setpoint(self, step: int) -> Setpoint | None: ...
+
+    def reference(self, step: int, count: int) -> Array | None:
+        """The states' and the inputs' set-points, or NaN. None if the plan sees no change."""
+
+    def disturbances(self, step: int, count: int) -> Array:
+        """The forecast, NaN where there is none."""
+
+    def prices(self, step: int, count: int) -> Array: ...
+
+    def state_bounds(self, step: int, count: int) -> tuple[Array, Array]: ...
+
+
 @dataclass(slots=True)
 class Situation:
     """What an agent knows when it solves.
 
-    ``past`` holds the last ``window`` rows of the local log, oldest first. The newest row's
-    inputs are those applied last: u(k-1), or u(k) under ``control.delay``, where the plan starts
-    at u(k+1). ``upcoming`` is the set-point for the plan after this one. ``equilibrium`` is
-    a row of the local log at rest, given only when ``control.targets`` is ``given``.
+    ``past`` holds the last rows of the local log, oldest first, with states as estimated. The
+    newest row's inputs are those applied last: u(k-1), or u(k) under ``control.delay``, where the
+    plan starts at u(k+1). ``equilibrium`` is a row of the local log at rest, where neighbours
+    share their targets. ``disturbance`` is the estimate of what acts on the states unmeasured.
+    With ``renew`` the agent asks its group to set up again.
     """
 
     step: int
     past: Array
-    upcoming: Setpoint | None = None
     equilibrium: Array | None = None
     disturbance: Array | None = None
+    renew: bool = False
 
 
 @dataclass(slots=True)
 class Plan:
     """u(0..T-1) and x(1..T) by rows, and the equilibrium that they head for.
 
-    ``flags`` are remarks on the step, from ``FLAGS``.
+    ``flags`` are remarks on the step, from ``FLAGS``. The whole group has the same ``clock``, the
+    latest step that an agent had reached while solving, and ``renew``, whether any asked for it.
     """
 
     inputs: Array
@@ -59,6 +95,8 @@ class Plan:
     target_inputs: Array
     passes: int
     flags: tuple[str, ...] = ()
+    clock: int = 0
+    renew: bool = False
 
 
 FLAGS = {
@@ -67,20 +105,38 @@ FLAGS = {
     "setpoint_unreachable": "the set-point cannot be held; the nearest reachable one is used",
     "uncertified": "the input is not proven optimal: the rounds ran out, or the log is poor",
     "state_bound_violated": "a measured state was outside its bounds",
+    "diverged": "the plant was running away",
     "warm_up": "the nominal input was held until enough samples had been seen",
     "fallback": "no solution came in time; the rest of the last plan or the safe input was used",
     "safe_input": "the safe input was applied",
 }
 
 
-class Solver(Protocol):
-    """Built from (settings, group, log, predictor, port).
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What one agent's solver is built from.
 
     ``group`` is the connected set of agents that solve together. After a failure it lacks some
-    agents or edges of the scenario.
+    agents or edges of the scenario. ``log`` has all of ``settings.columns``.
     """
 
-    def setup(self) -> Task[None]:
+    settings: AgentSettings
+    group: Topology
+    log: Log
+    predictor: Predictor
+    outlook: Outlook
+
+
+class Solver(Protocol):
+    """Built from (problem, port). ``warnings`` and ``listeners`` are known after ``setup``.
+
+    ``listeners`` says whether a neighbour's predictor uses this agent's inputs.
+    """
+
+    warnings: tuple[str, ...]
+    listeners: bool
+
+    def setup(self, situation: Situation | None = None) -> Task[None]:
         """Prepare once for a group. Raise InputError when the problem cannot be solved."""
 
     def solve(self, situation: Situation) -> Task[Plan]:

@@ -8,11 +8,7 @@ from typing import Any
 from ..core.arrays import Array
 from ..core.errors import RunError
 from ..core.topology import Topology
-from ..learning.predictor import learn
-from ..logs.log import Log
-from ..scenario.model import Scenario
 from .base import EVERY_NEIGHBOUR, Awaited, Task
-from .registry import make_solver
 
 
 class Exchange:
@@ -21,12 +17,13 @@ class Exchange:
     def __init__(self, topology: Topology) -> None:
         self._neighbours = topology.neighbours
         self._mail: dict[tuple[str, Awaited], tuple[Array, int]] = {}
+        self._ports = {name: _Port(self, name) for name in topology.states}
         self._hops: dict[str, int] = {}
         self._woken: deque[str] = deque()
         self.messages = self.rounds = self.largest = 0
 
     def port(self, name: str) -> "_Port":
-        return _Port(self, name)
+        return self._ports[name]
 
     def post(self, sender: str, to: str, kind: str, round_: int, data: Array) -> None:
         for receiver in self._neighbours[sender] if to == EVERY_NEIGHBOUR else (to,):
@@ -39,6 +36,8 @@ class Exchange:
         """Drive each agent's coroutine to its end, and return their results."""
         self._mail, self._hops, self._woken = {}, dict.fromkeys(tasks, 0), deque(tasks)
         self.messages = self.largest = 0
+        for port in self._ports.values():
+            port.round = 0
         results: dict[str, Any] = {}
         waits: dict[str, Sequence[Awaited]] = {}
         while self._woken:
@@ -61,18 +60,8 @@ class Exchange:
 class _Port:
     exchange: Exchange
     name: str
+    clock: int = 0
+    round: int = 0
 
     def send(self, to: str, kind: str, round_: int, data: Array) -> None:
         self.exchange.post(self.name, to, kind, round_, data)
-
-
-def set_up_solvers(scenario: Scenario, log: Log) -> dict[str, Any]:
-    """Every agent's solver, learned from its part of the log and set up with the others."""
-    exchange, solvers = Exchange(scenario.topology), {}
-    for name in scenario.agents:
-        settings, group = scenario.settings(name), scenario.topology.island(name)
-        local = log.select(settings.columns)
-        predictor = learn(settings, local)
-        solvers[name] = make_solver(settings, group, local, predictor, exchange.port(name))
-    exchange.run({name: solver.setup() for name, solver in solvers.items()})
-    return solvers

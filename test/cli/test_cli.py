@@ -102,7 +102,7 @@ def changed(path, value):
     [
         ("control.horizont", 5, "control.horizont: unknown key; did you mean 'horizon'?"),
         ("agents.left.q", 1, "did you mean 'Q'?"),
-        ("format", 2, "upgrade"),
+        ("format", 3, "upgrade"),
         ("sample_time", 0, "sample_time: must be at least"),
         ("sample_time", None, "sample_time: is missing"),
         ("agents.left.Q", [1, 2, 3], "agents.left.Q: must be a number or a list of 2"),

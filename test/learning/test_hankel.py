@@ -8,7 +8,7 @@ from scipy.linalg import block_diag, null_space, subspace_angles
 
 from netdeepc_ros import paper
 from netdeepc_ros.learning.identifiability import describe
-from netdeepc_ros.learning.predictor import learn
+from netdeepc_ros.learning.learner import learn
 from netdeepc_ros.logs.log import Log
 from netdeepc_ros.scenario.load import read_scenario
 from netdeepc_ros.solvers.flow.problem import LocalProblem

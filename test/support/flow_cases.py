@@ -6,10 +6,11 @@ import networkx as nx
 import numpy as np
 from scipy.linalg import block_diag, null_space
 
-from netdeepc_ros.learning.predictor import learn
+from netdeepc_ros.control.outlook import Outlook
+from netdeepc_ros.learning.learner import learn
 from netdeepc_ros.logs.log import Log
 from netdeepc_ros.scenario.load import read_scenario
-from netdeepc_ros.solvers.base import Situation
+from netdeepc_ros.solvers.base import Problem, Situation
 from netdeepc_ros.solvers.flow.solver import Flow
 from netdeepc_ros.solvers.offline import Exchange
 
@@ -94,7 +95,8 @@ class Network:
         for name in scenario.agents:
             settings, port = scenario.settings(name), self.exchange.port(name)
             local, group = log.select(settings.columns), scenario.topology.island(name)
-            self.flows[name] = Flow(settings, group, local, learn(settings, local), port)
+            problem = Problem(settings, group, local, learn(settings, local), Outlook(settings))
+            self.flows[name] = Flow(problem, port)
             self._local[name] = [scenario.columns.index(c) for c in settings.columns]
         self.exchange.run({name: flow.setup() for name, flow in self.flows.items()})
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from ...core.errors import InputError
 from ...learning.diagnosis import Diagnosis, diagnose, timing_problems
-from ...learning.predictor import learn
+from ...learning.learner import learn
+from ...learning.least_squares import completed
 from ...learning.quality import Quality, assess
 from ...logs.log import Log
 from ...scenario.model import Scenario
@@ -88,13 +89,14 @@ def check_data(scenario: Scenario, log: Log) -> DataCheck:
     findings = []
     for name in scenario.agents:
         settings = scenario.settings(name)
-        local = log.select(settings.columns)
-        quality = assess(settings, local)
+        local = log.select(settings.columns_of(()))
         try:
-            learn(settings, local)
+            whole = completed(settings, log)
+            quality = assess(settings, whole, learn(settings, whole))
         except InputError as error:
             text = ". ".join([str(error), *timing_problems(settings, local)])
-            findings.append(Finding(name, quality, None, text))
+            nothing = Quality(len(log), log.episodes, None, None, 0, ())
+            findings.append(Finding(name, nothing, None, text))
         else:
             findings.append(Finding(name, quality, diagnose(settings, local), None))
     return DataCheck(tuple(findings))

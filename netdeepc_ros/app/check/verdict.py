@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from ...control.offline import set_up_solvers
 from ...core.errors import InputError
 from ...learning.identifiability import describe
 from ...logs.log import Log
 from ...scenario.model import Scenario
-from ...solvers.offline import set_up_solvers
 from ...solvers.sweep.cost import refusal, sweep_cost
 from .data import check_data
 

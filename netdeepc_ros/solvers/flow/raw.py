@@ -13,7 +13,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...learning.hankel import local_hankel
 from ...learning.identifiability import global_condition, local_condition
-from ...learning.predictor import learn
+from ...learning.least_squares import least_squares
 from ...logs.log import Log
 from ...scenario.flow_rules import full_depth
 from ...scenario.model import Scenario
@@ -100,7 +100,7 @@ def _check(scenario: Scenario, log: Log) -> None:
             "trajectories; collect a longer log in one episode"
         )
     for settings in agents:
-        if not learn(settings, log.select(settings.columns)).exact:
+        if not least_squares(settings, log, scenario.control.window).exact:
             raise InputError(
                 f"agent '{settings.spec.name}': the log is noisy or not linear, so its Hankel "
                 "matrix admits false trajectories; give the raw flow exact data"

@@ -5,20 +5,16 @@ residual, publishes them, and moves its plan down the Lagrangian's gradient. Eve
 with the worst verdict on the certificate that its sender has heard, so all stop in the same round.
 """
 
+import dataclasses
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.topology import Topology
-from ...learning.predictor import Predictor, learn
 from ...learning.uncertainty import gain_error
-from ...logs.log import Log
-from ...scenario.model import AgentSettings
-from ..base import DUAL, EVERY_NEIGHBOUR, PLAN, Plan, Port, Situation, Task
-from ..tree import spanning_tree
+from ..base import DUAL, EVERY_NEIGHBOUR, PLAN, Plan, Port, Problem, Situation, Task
+from ..collective import Collective
 from .problem import LocalProblem, free_stages, state_scaling
 from .tuning import LEAD, Tuning, pack, tune
 
@@ -36,23 +32,26 @@ class Flow:
 
     tuning: Tuning
 
-    def __init__(
-        self, settings: AgentSettings, group: Topology, log: Log, predictor: Predictor, port: Port
-    ) -> None:
-        self._settings, self._group, self._log, self._port = settings, group, log, port
-        self._predictor = predictor
-        self._name, self._neighbours = settings.spec.name, settings.neighbours
-        self._tree = spanning_tree(group)
+    def __init__(self, problem: Problem, port: Port) -> None:
+        self._settings = settings = problem.settings
+        self._group, self._log, self._predictor = problem.group, problem.log, problem.predictor
+        self._name, self._neighbours, self._port = settings.spec.name, settings.neighbours, port
+        self._collective = Collective(self._name, problem.group, port)
+        self._tree = self._collective.tree
+        self.warnings: tuple[str, ...] = ()
+        self.listeners = False
 
-    def setup(self) -> Task[None]:
+    def setup(self, situation: Situation | None = None) -> Task[None]:
         settings, sizes = self._settings, self._group.states
         if self._group.neighbours[self._name] != self._neighbours:
             raise InputError(
                 f"agent '{self._name}': the flow solver needs every neighbour; use sweep to carry "
                 "on without one"
             )
-        predictor = _shallowest(settings, self._log, self._predictor)
-        scaling = state_scaling(settings.spec, predictor.spread)
+        predictor, n = self._predictor, len(settings.spec.states)
+        spec = settings.spec.weighted(predictor.spread[:n], predictor.spread[settings.own_inputs])
+        settings = dataclasses.replace(settings, spec=spec)
+        scaling = state_scaling(spec, predictor.spread)
         heard = yield from self._swap(PLAN, 0, scaling.ravel())
         theirs = [flat.reshape(len(sizes[j]), -1) for j, flat in zip(self._neighbours, heard)]
         error = gain_error(predictor, self._log)
@@ -70,8 +69,8 @@ class Flow:
         ]
 
         record = pack(self._group, self._name, problem, error is not None)
-        agreed = yield from self._over_tree(
-            1,
+        self._port.round = 1
+        agreed = yield from self._collective.agree(
             record,
             np.concatenate,
             lambda records: np.array(tune(self._group, settings.control, records)),
@@ -85,8 +84,7 @@ class Flow:
     def solve(self, situation: Situation) -> Task[Plan]:
         control, spec, past = self._settings.control, self._settings.spec, situation.past
         state = past[-1, : len(spec.states)]
-        norm = yield from self._over_tree(
-            0,
+        norm = yield from self._collective.agree(
             np.array([math.hypot(*state)]),
             lambda parts: np.array([math.hypot(*np.hstack(parts))]),
         )
@@ -145,39 +143,9 @@ class Flow:
     def _hear(self, kind: str, round_: int) -> Task[list[Array]]:
         return (yield [(j, kind, round_) for j in self._neighbours]) if self._neighbours else []
 
-    def _over_tree(
-        self,
-        round_: int,
-        own: Array,
-        merge: Callable[[list[Array]], Array],
-        at_root: Callable[[Array], Array] = np.asarray,
-    ) -> Task[Array]:
-        """Merge every agent's array on the way up, and hand the root's answer back down."""
-        children = self._tree.children[self._name]
-        below = (yield [(child, DUAL, round_) for child in children]) if children else []
-        merged = merge([own, *below])
-        if self._name == self._tree.root:
-            answer = at_root(merged)
-        else:
-            parent = self._tree.parent[self._name]
-            self._port.send(parent, DUAL, round_, merged)
-            (answer,) = yield [(parent, PLAN, round_)]
-        for child in children:
-            self._port.send(child, PLAN, round_, answer)
-        return answer
-
 
 def _judge(speed: float, doubt: float, rho: float) -> float:
     """``doubt`` bounds what the speed would gain if it were computed with the plant's own M."""
     if speed + doubt < rho:
         return _CERTIFIED
     return _SETTLED if speed < rho / 2 else _MOVING
-
-
-def _shallowest(settings: AgentSettings, log: Log, predictor: Predictor) -> Predictor:
-    """The exact predictor with the shortest window, since a longer one is not unique."""
-    if predictor.exact and predictor.dependent:
-        for window in range(1, settings.control.window):
-            if (shorter := learn(settings, log, window)).exact:
-                return shorter
-    return predictor

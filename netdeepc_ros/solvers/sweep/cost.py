@@ -1,15 +1,18 @@
 """What one pass of ``sweep`` will cost, from the graph alone."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from ...core.topology import Topology
 from ...scenario.model import Control
 from ..tree import spanning_tree
-from .horizon import stages
 
 MAX_MESSAGE_BYTES = 500_000_000
-_MAX_FRONT_BYTES = 2_000_000_000
+MAX_FRONT_BYTES = 2_000_000_000
+_USUAL_TAIL = 8  # stages
+_LITTLE_WORK, _MOST_WORK = 1800.0, 12_000.0
 
 
 @dataclass(frozen=True)
@@ -25,9 +28,11 @@ class SweepCost:
 
 def sweep_cost(topology: Topology, control: Control) -> SweepCost:
     trees = [spanning_tree(island) for island in {topology.island(n) for n in topology.states}]
+    extra = {"cost": 0, "equality": control.least_window - 1, "infinite": _USUAL_TAIL}
+    stages = control.delay + control.horizon + extra[control.terminal]
 
     def widest(groups: Iterable[tuple[str, ...]]) -> int:
-        return 2 * stages(control) * max(sum(len(topology.states[a]) for a in g) for g in groups)
+        return 2 * stages * max(sum(len(topology.states[a]) for a in g) for g in groups)
 
     unknowns = widest(blocks for tree in trees for blocks in tree.boundary.values())
     front = widest(tree.hosted[a] + tree.boundary[a] for tree in trees for a in tree.depth)
@@ -42,10 +47,21 @@ def sweep_cost(topology: Topology, control: Control) -> SweepCost:
 
 def refusal(cost: SweepCost) -> str | None:
     """Why a problem is too large to try, or None."""
-    if cost.setup_bytes <= MAX_MESSAGE_BYTES and cost.front_bytes <= _MAX_FRONT_BYTES:
+    if cost.setup_bytes <= MAX_MESSAGE_BYTES and cost.front_bytes <= MAX_FRONT_BYTES:
         return None
     return (
         f"edges: one agent would hold a matrix of {cost.front_bytes / 1e9:.1f} GB and send "
         f"{cost.setup_bytes / 1e9:.1f} GB (the limits are 2 and 0.5); drop weak edges, or "
         "shorten control.horizon"
+    )
+
+
+@lru_cache(maxsize=16)
+def tail_room(group: Topology, control: Control) -> tuple[int, int]:
+    """How long the tail can be while its cost is negligible, and how long at most."""
+    stage = math.sqrt(sweep_cost(group, control).front_bytes / 8) / (control.horizon + _USUAL_TAIL)
+    work = len(group.states) ** (1 / 3) * stage  # the set-up's grows with the cube of this
+    largest = min(math.sqrt(MAX_FRONT_BYTES / 8) / stage, _MOST_WORK / work)
+    return int(_LITTLE_WORK / work) - control.horizon, max(
+        int(largest) - control.horizon, _USUAL_TAIL
     )

@@ -1,149 +1,223 @@
 """An agent's share of the predictive control problem.
 
-Its unknowns are u over the horizon, x(1..S) and the multipliers of their dynamics. S is the
-horizon, plus one stage under ``control.delay`` (whose input is already applied), plus
-``window - 1`` stages at the target under a terminal equality, which pins hidden states as well.
+With u(t) and x(t+1) held on a timeline, and r, ū their targets, it minimises
+
+    Σ (x - r)'Q(x - r) + (u - ū)'R(u - ū) + Δu'R_change Δu + price'u
+
+subject to the predictor, in which D^l delays a signal by l steps: X_l = D^(l+1) and U_l = D^l in
+the terms of ``blocks``. Samples from before the plan enter the right-hand side through φ(0).
+
+The timeline has the horizon's stages; one before them under ``control.delay``, whose input is
+already applied; and after them the tail of an infinite horizon or, under a terminal equality,
+``window - 1`` stages at the target, which pin hidden states as well. Bounds hold over the horizon.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from ...core.arrays import Array
-from ...scenario.model import Control
-from .local_model import BOUND_WEIGHT, Bounds, LocalModel
-from .qp.share import Share
+from ..base import Situation
+from . import tail
+from .blocks import Blocks, Timing
+from .bounds import Bounds
+from .local_model import LocalModel
+from .timeline import Timeline
 
 TERMINAL_WEIGHT = 1e2  # of a terminal equality that has to give way, relative to the agent's cost
 
 
-def stages(control: Control) -> int:
-    return control.delay + control.horizon + (control.window - 1) * (control.terminal == "equality")
-
-
 class Horizon:
-    """Call ``aim`` when the target changes, and ``terms`` at each step."""
+    """Call ``aim`` when the target changes, and ``terms`` at each step.
 
-    def __init__(self, model: LocalModel) -> None:
-        self._model = model
-        spec, control, n, m = model.settings.spec, model.settings.control, model.n, model.m
-        T, window, delay = control.horizon, control.window, control.delay
-        self._pinned = window if control.terminal == "equality" else 0
-        self._stages = S = stages(control)
-        self._inputs, self._states = (
-            slice(0, T * m),
-            slice(T * m + delay * n, T * m + (delay + T) * n),
-        )
-        self._scale = np.concatenate(
-            [np.tile(model.input_scale, T), np.tile(model.scale, S), np.tile(1 / model.scale, S)]
-        )
+    ``drifting`` states have no weight. ``from_past`` is the right-hand side's part that is linear
+    in the flattened past, and ``from_offset`` in the constant term of the dynamics.
+    """
 
-        weighted = np.zeros(S)
-        weighted[delay : delay + T - bool(self._pinned)] = 1
-        hessian = block_diag(np.kron(np.eye(T), spec.R), np.kron(np.diag(weighted), spec.Q))
-        by_input = self._chain(model.predictor.gain[:, :, model.inputs])
-        planned = slice(window - 1 + delay, window - 1 + delay + T)
-        dynamics = np.hstack(
-            [
-                -by_input[:, planned].reshape(S * n, T * m),
-                np.eye(S * n) - self._future(model.gain(spec.name)),
-            ]
+    def __init__(self, model: LocalModel, poles: Sequence[complex], drifting: Array) -> None:
+        self._model, spec, control = model, model.spec, model.settings.control
+        self._T, self._delay = T, delay = control.horizon, control.delay
+        pinned = max(model.accord.window, control.least_window)
+        self._pinned = pinned = pinned * (control.terminal == "equality")
+        self.timeline = timeline = Timeline(delay + T + max(pinned - 1, 0), poles)
+        self._powers = powers = timeline.powers(model.accord.window + 1)
+        stages = np.eye(timeline.size)
+        summed_states = stages[delay : delay + T], powers[1][delay : delay + T]
+        inputs = [power[:, delay:] for power in powers]
+        timing = Timing(
+            stages, powers[1:], inputs, summed_states, stages[delay : delay + T, delay:]
         )
-        kkt = np.block([[hessian, dynamics.T], [dynamics, np.zeros((S * n, S * n))]])
-        bounds, self._first_rate = self._bounds()
-        self.share = Share(
-            kkt=kkt * np.outer(self._scale, self._scale),
-            private=T * m,
-            width=2 * S,
-            couplings={name: self._coupling(name) for name in model.neighbours},
-            rows=bounds.rows * self._scale,
-            low=bounds.low,
-            high=bounds.high,
-            equalities=self._pinned * n,
-            give=bounds.give,
-            unit=1 / model.cost if m else 0.0,
-            successor=bounds.successor,
+        self.blocks = blocks = Blocks(model, timing)
+        self._at, self._scale = blocks.layout, blocks.scale
+
+        self._Q = spec.Q * np.outer(~drifting, ~drifting)
+        self._weighted = np.ones(timeline.size)
+        self._weighted[:delay] = self._weighted[timeline.size - pinned :] = 0
+        change = (stages - timeline.delay)[delay:, delay:][: T if pinned else None]
+        self._hessian = block_diag(
+            np.kron(stages[delay:, delay:], spec.R) + np.kron(change.T @ change, spec.R_change),
+            np.kron(np.diag(self._weighted), self._Q),
         )
-        self._weighted = weighted
-        self._resting_input = by_input[:, planned.stop :].sum(axis=1)
-        self._from_past = self._past_map()
+        bounds, equalities = self._bounds()
+        unit = 1 / model.cost if model.m else 0.0
+        self.share = blocks.share(self._hessian, bounds, equalities, unit)
+        self.from_past = self._past_map()
+        self.from_offset = np.zeros((len(self._scale), model.n))
+        self.from_offset[self._at.dynamics] = np.kron(timeline.ones[:, None], np.eye(model.n))
+        self.from_offset *= self._scale[:, None]
         self._rated = np.flatnonzero(np.isfinite(spec.du_max))
-        self.aim(np.zeros(n), np.zeros(m), np.zeros(n))
-
-    def _chain(self, gain: Array) -> Array:
-        """Repeat a gain along the stages: (row of the dynamics, sample from the oldest, signal)."""
-        n, window, signals = gain.shape
-        chained = np.zeros((self._stages, n, self._stages + window, signals))
-        for stage in range(self._stages):
-            chained[stage, :, stage : stage + window] = gain
-        return chained.reshape(self._stages * n, self._stages + window, signals)
-
-    def _future(self, gain: Array) -> Array:
-        return self._chain(gain)[:, gain.shape[1] :].reshape(self._stages * len(gain), -1)
-
-    def _coupling(self, name: str) -> Array:
-        inward, outward = (self._future(gain) for gain in self._model.scaled_gains(name))
-        zero = np.zeros_like(inward)
-        return -np.block([[zero, outward.T], [inward, zero]])
+        self.aim(np.zeros(model.n), np.zeros(model.m), np.zeros(model.n))
 
     def _past_map(self) -> Array:
-        """The right-hand side's part that is linear in the past."""
-        model, control = self._model, self._model.settings.control
-        chained = self._chain(model.predictor.gain)
-        known = chained[:, : control.window].copy()
-        if not control.delay:
-            known[:, -1, model.inputs] = 0
-        for name in set(model.settings.neighbours) - set(model.neighbours):
-            lost = model.settings.slices[name]  # taken to stay where it was last seen
-            known[:, -1, lost] += chained[:, control.window :, lost].sum(axis=1)
-        matrix = np.zeros((len(self._scale), known[0].size))
-        matrix[-len(known) :] = known.reshape(len(known), -1)
-        return matrix * self._scale[:, None]
+        """A sample j steps back, through the gain G_l, adds  D^(l-j) φ(0) ⊗ G_l  to the dynamics.
+
+        A signal that is held from now on adds  D^l 1 ⊗ G_l  instead.
+        """
+        model, timeline, at, gain = self._model, self.timeline, self._at, self._model.predictor.gain
+        settings, window = model.settings, gain.shape[1]
+        held = model.lost.copy()
+        held[settings.own_disturbances] = True
+        known = np.arange(len(held)) < (len(held) if self._delay else settings.state_count)
+        newest = np.where(held, timeline.ones[:, None], timeline.first[:, None] * known)
+        dynamics = np.zeros((timeline.size, *gain.shape))
+        for lag in range(window):
+            dynamics[:, :, -1] += (self._powers[lag] @ newest)[:, None] * gain[:, -1 - lag]
+            for back in range(1, lag + 1):
+                start = self._powers[lag - back] @ timeline.first
+                dynamics[:, :, -1 - back] += start[:, None, None] * gain[:, -1 - lag]
+        matrix = np.zeros((len(self._scale), window, len(held)))
+        matrix[at.dynamics] = dynamics.reshape(-1, window, len(held))
+        matrix[: model.m, -1, model.inputs] = model.spec.R_change
+        for k, route in enumerate(model.routes[model.name]):
+            if term := route.limit.terms.get(model.name):
+                rows = self.blocks.adding(k)
+                matrix[rows, -1, settings.own_disturbances] = term.disturbances
+                if route.limit.has_inputs and not self._delay:
+                    matrix[rows.start, -1, : model.n] = term.states
+        return matrix.reshape(len(matrix), -1) * self._scale[:, None]
 
     def _bounds(self) -> tuple[Bounds, int]:
-        """The constraints, and the index of the first rate limit."""
-        model, spec, control = self._model, self._model.settings.spec, self._model.settings.control
-        n, m, T = model.n, model.m, control.horizon
-        unknowns = np.eye(len(self._scale))
-        u = unknowns[: T * m].reshape(T, m, len(unknowns))
-        x = unknowns[T * m : T * m + self._stages * n].reshape(self._stages, n, -1)
-        zero, give = np.zeros(n), 1 / model.cost
-        pinned = x[self._stages - self._pinned :]
-        planned = x[control.delay : control.delay + T]
+        """The constraints, and how many of them are the terminal condition's equalities."""
+        model, spec, T, delay = self._model, self._model.spec, self._T, self._delay
+        u, x, give = self.blocks.u, self.blocks.x, 1 / model.cost
+        no_state, no_input = np.zeros(model.n), np.zeros(model.m)
+        last_states, last_inputs = x[len(x) - self._pinned :], u[T : len(u) * bool(self._pinned)]
         parts = [
-            Bounds.over(pinned, zero, zero, model.state_spread, give / TERMINAL_WEIGHT),
-            Bounds.over(u, spec.u_min, spec.u_max, model.input_spread, 0.0),
-            Bounds.over(planned, spec.x_min, spec.x_max, model.state_spread, give / BOUND_WEIGHT),
+            Bounds.over(
+                last_states, no_state, no_state, model.state_spread, give / TERMINAL_WEIGHT
+            ),
+            Bounds.over(last_inputs, no_input, no_input, model.input_spread, 0.0),
+            Bounds.over(u[:T], spec.u_min, spec.u_max, model.input_spread, 0.0),
+            self.blocks.state_bounds(x[delay : delay + T], give),
+            Bounds.over(
+                np.diff(u[:T], axis=0, prepend=0),
+                -spec.du_max,
+                spec.du_max,
+                model.input_spread,
+                0.0,
+            ),
         ]
-        change = np.diff(u, axis=0, prepend=0)
-        rates = Bounds.over(change, -spec.du_max, spec.du_max, model.input_spread, 0.0)
-        return Bounds.join([*parts, rates]), sum(len(part.rows) for part in parts)
+        ends = np.cumsum([len(part.rows) for part in parts]).tolist()
+        self._state_rows, self._first_rate = slice(ends[2], ends[3]), ends[3]
+        return Bounds.join([*parts, *self.blocks.limits(give)]), ends[1]
 
     def aim(self, states: Array, inputs: Array, offset: Array) -> None:
         """Set the equilibrium to head for, and the constant term of the dynamics."""
-        model, spec, S = self._model, self._model.settings.spec, self._stages
-        self.target_states, self.target_inputs = states, inputs
-        self._constant = self._scale * np.concatenate(
-            [
-                np.tile(spec.R @ inputs, model.settings.control.horizon),
-                np.outer(self._weighted, spec.Q @ states).ravel(),
-                np.tile(offset, S) + self._resting_input @ inputs,
-            ]
-        )
-        self._low, self._high = self.share.low.copy(), self.share.high.copy()
-        pinned = np.tile(states / model.state_spread, self._pinned)
-        self._low[: len(pinned)] = self._high[: len(pinned)] = pinned
+        model, at, ones = self._model, self._at, self.timeline.ones
+        self.target_states, self.target_inputs, self.offset = states, inputs, offset
+        pull = np.zeros(at.size)
+        pull[at.u] = np.outer(ones[self._delay :], model.spec.R @ inputs).ravel()
+        pull[at.x] = np.outer(self._weighted * ones, self._Q @ states).ravel()
+        self._constant = self._scale * pull + self.from_offset @ offset
+        self._low, self._high = self.share.low, self.share.high
+        if self._pinned:
+            self._low, self._high = self._low.copy(), self._high.copy()
+            pinned = self._pinned_values(states, inputs)
+            self._low[: len(pinned)] = self._high[: len(pinned)] = pinned
 
-    def terms(self, past: Array) -> tuple[Array, Array, Array]:
+    def _pinned_values(self, states: Array, inputs: Array) -> Array:
+        return np.append(
+            np.tile(states / self._model.state_spread, self._pinned),
+            np.tile(inputs / self._model.input_spread, max(self._pinned - 1, 0)),
+        )
+
+    def terms(self, situation: Situation) -> tuple[Array, Array, Array]:
         """The right-hand side, and the lower and upper bounds of the rows."""
-        low, high, model = self._low, self._high, self._model
+        model, spec, step = self._model, self._model.spec, situation.step
+        past, low, high = situation.past[-model.predictor.window :], self._low, self._high
+        rhs = self.from_past.dot(past.ravel()) + self._constant
+        reference = model.outlook.reference(step, self.timeline.foresight + 1)
+        self.previewing = reference is not None
+        if (
+            self.previewing
+            or spec.disturbances
+            or spec.price
+            or spec.state_bounds
+            or len(self._rated)
+        ):
+            low, high = low.copy(), high.copy()
+        if reference is not None:
+            self._preview(reference, rhs, low, high)
+        if spec.disturbances:
+            self._forecast(step, past[-1, model.settings.own_disturbances], rhs)
+        if spec.price:
+            prices = self.timeline.project(model.outlook.prices(step, self.timeline.foresight))
+            rhs[self._at.u] -= self._scale[self._at.u] * prices[self._delay :].ravel() / 2
+        if spec.state_bounds:
+            ends = self.blocks.scheduled_bounds(step + self._delay + 1, self._T)
+            low[self._state_rows], high[self._state_rows] = ends
         if len(self._rated):
             last = (past[-1, model.inputs] / model.input_spread)[self._rated]
-            shift = np.zeros(len(low))
-            shift[self._first_rate : self._first_rate + len(last)] = last
-            low, high = low + shift, high + shift
-        return self._from_past.dot(past.ravel()) + self._constant, low, high
+            first = slice(self._first_rate, self._first_rate + len(last))
+            low[first] += last
+            high[first] += last
+        return rhs, low, high
+
+    def _preview(self, reference: Array, rhs: Array, low: Array, high: Array) -> None:
+        """Move the targets from the equilibrium to the set-points of each step."""
+        model, at, project = self._model, self._at, self.timeline.project
+        moved = np.nan_to_num(reference - np.append(self.target_states, self.target_inputs))
+        states, inputs = moved[:, : model.n], moved[:, model.n :]
+        self.present_target = self.target_states + states[0]
+        pull = self._weighted[:, None] * project(states[1:]) @ self._Q
+        rhs[at.x] += self._scale[at.x] * pull.ravel()
+        rhs[at.u] += (
+            self._scale[at.u] * (project(inputs[:-1])[self._delay :] @ model.spec.R).ravel()
+        )
+        last = self._delay + self._T
+        pinned = self._pinned_values(states[last], inputs[last])
+        low[: len(pinned)] += pinned
+        high[: len(pinned)] += pinned
+
+    def _forecast(self, step: int, measured: Array, rhs: Array) -> None:
+        """Add how the forecast differs from the measured value, which ``from_past`` holds."""
+        model, at, timeline = self._model, self._at, self.timeline
+        change = np.nan_to_num(model.outlook.disturbances(step, timeline.foresight + 1) - measured)
+        change[0] = 0.0
+        gain = model.predictor.gain[:, ::-1, model.settings.own_disturbances]
+        coefficients = timeline.project(change[:-1])
+        pushed = sum(self._powers[k] @ coefficients @ gain[:, k].T for k in range(gain.shape[1]))
+        rhs[at.dynamics] += self._scale[at.dynamics] * np.ravel(pushed)
+        for k, route in enumerate(model.routes[model.name]):
+            if term := route.limit.terms.get(model.name):
+                rows, start = self.blocks.adding(k), self._delay + (not route.limit.has_inputs)
+                rhs[rows] += self._scale[rows] * (
+                    change[start : start + self._T] @ term.disturbances
+                )
 
     def read(self, solution: Array) -> tuple[Array, Array]:
-        """The planned inputs and states, a row a stage."""
-        values, T = solution * self._scale, self._model.settings.control.horizon
-        return values[self._inputs].reshape(T, self._model.m), values[self._states].reshape(T, -1)
+        """The planned inputs and states over the horizon, a row a stage."""
+        model, values, T, delay = self._model, solution * self._scale, self._T, self._delay
+        states = values[self._at.x].reshape(-1, model.n)[delay : delay + T]
+        return values[: T * model.m].reshape(T, model.m), states
+
+    def tail_evidence(self, solution: Array) -> Array:
+        """What a trial's solution says of the tail. Earlier samples stand in for hidden states."""
+        at, size, delay = self._at, self.timeline.size, self.timeline.delay
+        values = (solution * self._scale)[: at.x.stop]
+        inputs = np.zeros((size, self._model.m))
+        inputs[self._delay :] = solution[at.u].reshape(size - self._delay, self._model.m)
+        signals = np.hstack([solution[at.x].reshape(size, -1), inputs])
+        later = np.hstack([power @ signals for power in self._powers[:-1]])
+        return tail.evidence(values @ self._hessian @ values, delay @ later, later)

@@ -6,57 +6,41 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Array
-from ...learning.predictor import Predictor
-from ...scenario.model import AgentSettings
+from ..base import Problem
+from ..tree import spanning_tree
+from .sums import Route, routes
 
-BOUND_WEIGHT = 1e8  # of a state bound that has to give way, relative to the agent's cost
+_STILL = 1e-9  # in spreads a step: an exact predictor's state that moves nothing by more drifts
 
 
 @dataclass(frozen=True, eq=False)
 class Neighbour:
-    """What a neighbour tells an agent at set-up: its scale, and how the agent's state moves it.
+    """What a neighbour tells an agent at set-up: its scales, and how the agent moves it.
 
-    ``gain`` is indexed (neighbour's state, row of the past, agent's state).
+    The gains are indexed (neighbour's state, row of the past, agent's state or input).
     """
 
     scale: Array
-    gain: Array
+    input_scale: Array
+    spread: Array
+    by_state: Array
+    by_input: Array
 
 
 @dataclass(frozen=True, eq=False)
-class Bounds:
-    """Constraint rows over a programme's unknowns; see ``Share``."""
+class Accord:
+    """What the whole group agrees on at set-up.
 
-    rows: Array
-    low: Array
-    high: Array
-    give: Array
-    successor: Array
+    ``shared`` names the agents whose inputs move a neighbour. ``window`` is the longest, and
+    ``samples`` the length of the shortest inexact log, or infinite. Each limit has a spread and a
+    scale.
+    """
 
-    @classmethod
-    def join(cls, parts: Sequence["Bounds"]) -> "Bounds":
-        starts = np.cumsum([0, *(len(part.rows) for part in parts)])
-        return cls(
-            np.vstack([part.rows for part in parts]),
-            np.concatenate([part.low for part in parts]),
-            np.concatenate([part.high for part in parts]),
-            np.concatenate([part.give for part in parts]),
-            np.concatenate([part.successor + start for part, start in zip(parts, starts)]),
-        )
-
-    @classmethod
-    def over(cls, picks: Array, low: Array, high: Array, spread: Array, give: float) -> "Bounds":
-        """Bound signals at every stage; ``picks`` is indexed (stage, signal, unknown)."""
-        kept = np.isfinite(low) | np.isfinite(high)
-        stages, count = len(picks), int(kept.sum())
-        index = np.arange(stages * count)
-        return cls(
-            (picks[:, kept] / spread[kept, None]).reshape(len(index), picks.shape[2]),
-            np.tile((low / spread)[kept], stages),
-            np.tile((high / spread)[kept], stages),
-            np.full(len(index), give),
-            np.where(index + count < len(index), index + count, index),
-        )
+    shared: frozenset[str]
+    window: int
+    samples: float
+    sum_spread: Array
+    sum_scale: Array
 
 
 class LocalModel:
@@ -66,40 +50,91 @@ class LocalModel:
     over ``scale``, and the multiplier of its dynamics is scaled the opposite way.
     """
 
-    def __init__(self, settings: AgentSettings, predictor: Predictor) -> None:
-        self.settings, self.predictor, spec = settings, predictor, settings.spec
-        self.n, self.m = len(spec.states), len(spec.inputs)
-        self.inputs = slice(len(settings.columns) - self.m, None)
-        self.state_spread, self.input_spread = (
-            predictor.spread[: self.n],
-            predictor.spread[self.inputs],
-        )
+    accord: Accord
+
+    def __init__(self, problem: Problem) -> None:
+        self.settings = settings = problem.settings
+        self.predictor = predictor = problem.predictor
+        self.group, self.outlook, self._samples = problem.group, problem.outlook, len(problem.log)
+        self.name, self.inputs = settings.spec.name, settings.own_inputs
+        self.n, self.m = len(settings.spec.states), len(settings.spec.inputs)
+        self.state_spread = predictor.spread[: self.n]
+        self.input_spread = predictor.spread[self.inputs]
+        self.spec = spec = settings.spec.weighted(self.state_spread, self.input_spread)
         self.state_cost = float((np.diag(spec.Q) * self.state_spread**2).max())
-        self.cost = (np.diag(spec.R) * self.input_spread**2).max(initial=self.state_cost) or 1.0
+        input_costs = np.diag(spec.R + spec.R_change) * self.input_spread**2
+        self.cost = input_costs.max(initial=self.state_cost) or 1.0
         self.scale = self.state_spread / np.sqrt(self.cost)
         self.input_scale = self.input_spread / np.sqrt(self.cost)
+        self.tree = spanning_tree(problem.group)
+        self.routes: Mapping[str, Sequence[Route]] = routes(self.tree, settings.limits)
         self.neighbours: Mapping[str, Neighbour] = {}
+        # The columns of neighbours outside the group, which are taken to stay as they were seen.
+        self.lost = np.zeros(len(settings.columns), dtype=bool)
+        for name in set(settings.neighbours) - set(problem.group.neighbours[self.name]):
+            self.lost[settings.slices[name]] = self.lost[settings.input_slices[name]] = True
+        timeless = (spec.x_min, spec.x_max), *((b.low, b.high) for b in spec.state_bounds)
+        self.bounded_states = np.isfinite(timeless).any(axis=0)
 
-    def gain(self, name: str) -> Array:
+    def by_state(self, name: str) -> Array:
         """How an agent's state moves this one's, indexed (state, row of the past, its state)."""
         return self.predictor.gain[:, :, self.settings.slices[name]]
 
+    def by_input(self, name: str) -> Array:
+        return self.predictor.gain[:, :, self.settings.input_slices[name]]
+
     def introduction(self, name: str) -> Array:
         """All that the neighbour ``name`` learns of this agent's predictor."""
-        return np.concatenate([self.scale, self.gain(name).ravel()])
+        gains = np.concatenate([self.by_state(name), self.by_input(name)], axis=2)
+        return np.concatenate([self.scale, self.input_scale, self.state_spread, gains.ravel()])
 
     def meet(self, introductions: Mapping[str, Array]) -> None:
-        window = self.predictor.gain.shape[1]
-        sizes = {name: len(self.settings.topology.states[name]) for name in introductions}
-        self.neighbours = {
-            name: Neighbour(data[: sizes[name]], data[sizes[name] :].reshape(-1, window, self.n))
-            for name, data in introductions.items()
-        }
+        topology, shown = self.settings.topology, self.m * self.settings.control.share_inputs
+        neighbours = {}
+        for name, data in introductions.items():
+            n, m = len(topology.states[name]), len(topology.inputs[name])
+            *scales, gains = np.split(data, np.cumsum([n, m, n]))
+            by_state, by_input = np.split(gains.reshape(n, -1, self.n + shown), [self.n], axis=2)
+            neighbours[name] = Neighbour(scales[0], scales[1], scales[2], by_state, by_input)
+        self.neighbours = neighbours
 
-    def scaled_gains(self, name: str) -> tuple[Array, Array]:
-        """The gains from a neighbour to this agent and back, between scaled states."""
-        other = self.neighbours[name]
-        return (
-            self.gain(name) / self.scale[:, None, None] * other.scale,
-            other.gain / other.scale[:, None, None] * self.scale,
+    def proposal(self) -> Array:
+        """This agent's part of the accord. The group takes the largest of each entry."""
+        names, limits = self.group.states, self.settings.limits
+        shared = any(other.by_input.any() for other in self.neighbours.values())
+        spreads = np.zeros(len(limits))
+        for route in self.routes[self.name]:
+            if term := route.limit.terms.get(self.name):
+                moved = np.append(term.states * self.state_spread, term.inputs * self.input_spread)
+                spreads[route.index] = np.abs(moved).max()
+        rarity = 0.0 if self.predictor.exact else 1 / self._samples
+        sharing = [shared and name == self.name for name in names]
+        return np.hstack(
+            [self.predictor.window, rarity, spreads, spreads / self.cost**0.5, sharing]
+        )
+
+    def accept(self, agreed: Array) -> None:
+        count = len(self.settings.limits)
+        (window, rarity), spreads, scales, sharing = np.split(agreed, np.cumsum([2, count, count]))
+        names = list(self.group.states)
+        shared = frozenset(names[i] for i in np.flatnonzero(sharing))
+        samples = 1 / rarity if rarity else np.inf
+        spreads, scales = (np.where(values > 0, values, 1.0) for values in (spreads, scales))
+        self.accord = Accord(shared, int(window), samples, spreads, scales)
+
+    def drifting(self, wanted: Array) -> Array:
+        """The free states that move nothing, such as a vehicle's position. They need not rest.
+
+        With a terminal condition on exact data they must, as that problem is defined so.
+        """
+        terminal, exact = self.settings.control.terminal, self.predictor.exact
+        if terminal == "equality" or (terminal == "cost" and exact):
+            return np.zeros(self.n, dtype=bool)
+        moves = [(self.by_state(self.name).sum(axis=1) - np.eye(self.n), self.state_spread)]
+        moves += [(other.by_state.sum(axis=1), other.spread) for other in self.neighbours.values()]
+        most = np.max(
+            [np.abs(gain / spread[:, None]).max(axis=0) for gain, spread in moves], axis=0
+        )
+        return np.isnan(wanted) & (
+            most * self.state_spread < (_STILL if exact else 2 / self._samples)
         )

@@ -1,183 +1,206 @@
 """The default solver: exact elimination, one pass up a spanning tree and one down.
 
-When set-points need an equilibrium, its programme rides in the same messages as the plan's, and
-its answer serves from the next step on. A message starts with the length of that rider and a flag
-that asks for it, which is how a live set-point reaches a network that had none.
+When set-points need an equilibrium, its search travels in the same messages as the plan, and its
+answer serves from the next step on.
 """
-
-from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.arrays import EMPTY, Array
+from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.topology import Topology
-from ...learning.predictor import Predictor
 from ...logs.log import Log
-from ...scenario.model import AgentSettings
-from ..base import DUAL, PLAN, Plan, Port, Situation, Task
-from ..tree import spanning_tree
-from .equilibrium import Equilibrium
+from ..base import Plan, Port, Problem, Situation, Task
+from ..collective import Collective, largest, total
+from . import tail
+from .cost import tail_room
+from .equilibrium import Equilibrium, resting
+from .exchange import Envelope, exchange
 from .horizon import Horizon
 from .local_model import LocalModel
 from .qp.passes import Passes
-from .qp.refining import RefiningPasses
 
-_NO_RIDER = np.zeros(2)
+# The tail is long enough when a trial's cost rises by less than this share. While it is cheap,
+# exact data gets an exact answer.
+_SETTLED, _EXACTLY_SETTLED = 2e-3, 1e-12
+_SLOWEST = 1e5  # steps; under noise, a time constant longer than the log is not believed either
+_RUNAWAY = 1e14  # growth of the cost that only a part which cannot be steered brings about
 
 
 class Sweep:
-    """``outlook`` is the agent's situation when a group forms in mid-run."""
+    def __init__(self, problem: Problem, port: Port) -> None:
+        self._problem, self._settings = problem, problem.settings
+        self._model = LocalModel(problem)
+        self._group = Collective(problem.settings.spec.name, problem.group, port)
+        self._tracking = problem.settings.control.targets == "computed"
+        self._equilibrium: Equilibrium | None = None
+        self._retargeted = -2
+        self.warnings: tuple[str, ...] = ()
+        self.listeners = False
 
-    def __init__(
-        self,
-        settings: AgentSettings,
-        group: Topology,
-        log: Log,
-        predictor: Predictor,
-        port: Port,
-        outlook: Situation | None = None,
-    ) -> None:
-        self._settings, self._group, self._log, self._port = settings, group, log, port
-        self._model = LocalModel(settings, predictor)
-        self._outlook = outlook
-        self._name = name = settings.spec.name
-        self._tree = tree = spanning_tree(group)
-        self._parent, self._children = tree.parent.get(name), tree.children[name]
-        blocks = tree.hosted[name] + tree.boundary[name]
-        self._sizes = {block: len(group.states[block]) for block in blocks}
-        self._tracking = settings.control.targets == "computed"
-        self._goal: tuple[Equilibrium, Passes] | None = None
-        self._round = 0
-
-    def setup(self) -> Task[None]:
-        model, spec = self._model, self._settings.spec
-        neighbours = self._group.neighbours[self._name]
-        for name in neighbours:
-            self._port.send(name, PLAN, 0, model.introduction(name))
-        model.meet(dict(zip(neighbours, (yield [(name, PLAN, 0) for name in neighbours]))))
-        self._round = 1
-        self._horizon = Horizon(model)
-        self._plan = Passes(self._name, self._tree, self._sizes, self._horizon.share)
-        self._plan.begin(*self._horizon.terms(self._probe()), probe=True)
-        yield from self._exchange(self._plan, None)
-        whole = len(self._group.edges) == len(self._settings.topology.island(self._name).edges)
+    def setup(self, situation: Situation | None = None) -> Task[None]:
+        model, group, control = self._model, self._group, self._settings.control
+        neighbours = model.group.neighbours[model.name]
+        model.meet((yield from group.swap({j: model.introduction(j) for j in neighbours})))
+        model.accept((yield from group.agree(model.proposal(), largest)))
+        self.listeners = model.name in model.accord.shared
+        situation = situation or Situation(0, self._first_guess())
+        setpoint = model.outlook.setpoint(situation.step + control.delay)
+        nowhere = np.full(model.n, np.nan if control.has_setpoints else 0.0)
+        self._wanted = setpoint.states if setpoint else nowhere
+        self._drifting = model.drifting(self._wanted)
+        yield from self._factor([])
+        whole = len(model.group.edges) == len(self._settings.topology.island(model.name).edges)
         if self._plan.failed and whole:
             raise InputError(
-                f"control.horizon: {self._settings.control.horizon} steps are too short for the "
-                f"agents around '{self._tree.root}' to reach the target, or part of the plant "
-                "cannot be steered; lengthen the horizon, add inputs, or set control.terminal: cost"
+                f"control.horizon: {control.horizon} steps are too short for the agents around "
+                f"'{model.tree.root}' to reach the target, or part of the plant cannot be "
+                "steered; lengthen the horizon, add inputs, or set control.terminal: infinite"
             )
+        if control.terminal == "infinite":
+            yield from self._fit_tail()
         self._horizon.aim(np.zeros(model.n), np.zeros(model.m), model.predictor.offset)
         if self._tracking:
-            outlook = self._outlook or Situation(0, self._resting()[None], spec.setpoint_at(0))
-            # Each solution removes most of the bias of the one before. In real time the plant is
-            # waiting, so more of that is left to the steps.
-            for _ in range(10 if self._settings.realtime else 40):
-                yield from self._exchange(self._begin_goal(outlook), None)
-                self._adopt_goal()
+            yield from self._settle(situation, situation.step + control.delay)
 
-    def _probe(self) -> Array:
+    def _first_guess(self) -> Array:
+        row = resting(self._model)
+        measured = self._settings.own_disturbances
+        forecast = self._model.outlook.disturbances(0, 1)[0]
+        row[measured] = np.where(np.isnan(forecast), self._model.predictor.mean[measured], forecast)
+        return row[None]
+
+    def _factor(self, poles: list[complex]) -> Task[None]:
+        """Build the plan's programme and factor it, by solving a trial without bounds."""
+        model = self._model
+        self._horizon = horizon = Horizon(model, poles, self._drifting)
+        self._plan = Passes(model.name, model.tree, horizon.blocks.sizes, horizon.share)
+        rhs = horizon.from_past @ self._seen_motion().ravel()
+        rhs[: model.m] = 0.0  # no earlier input, so that the cost is the Hessian's alone
+        self._plan.begin(rhs, horizon.share.low, horizon.share.high, probe=True)
+        yield from exchange(self._group, self._plan, None, Envelope())
+
+    def _seen_motion(self) -> Array:
         """A direction in which the plant has been seen to move: one mix of all agents' pasts."""
-        log, window = self._log, self._settings.control.window
+        log, model, window = self._problem.log, self._model, self._model.accord.window
         indexed = Log((*log.columns, ""), log.steps, np.column_stack([log.values, log.steps]))
         pasts = indexed.windows(window + 1)[:200, :window]
+        if not len(pasts):
+            return np.tile(model.predictor.spread, (model.predictor.window, 1))
         weights = np.cos((pasts[:, 0, -1] % 10007) ** 2)
-        return np.tensordot(weights - weights.mean(), pasts[:, :, :-1], 1) / np.sqrt(len(pasts))
+        mix = np.tensordot(weights - weights.mean(), pasts[:, :, :-1], 1) / np.sqrt(len(pasts))
+        mix[:, model.lost] = mix[:, self._settings.own_disturbances] = 0.0
+        return mix[-model.predictor.window :]
 
-    def _resting(self) -> Array:
-        """Where a free state is left: at zero, unless the log was taken around another point."""
-        mean = self._log.values.mean(axis=0)
-        return np.where(np.abs(mean) > 3 * self._model.predictor.spread, mean, 0.0)
+    def _fit_tail(self) -> Task[None]:
+        samples = self._model.accord.samples
+        cheap, most = tail_room(self._model.group, self._settings.control)
+        poles: list[complex] = []
+        costs: list[float] = []
+        while True:
+            found = self._horizon.tail_evidence(self._plan.solution)
+            summed = yield from self._group.agree(found, total)
+            costs.append(float(summed[0]))
+            length = self._horizon.timeline.size - self._horizon.timeline.stages
+            # Where the cost falls, rounding errors have taken over.
+            rise = 1 - costs[-2] / costs[-1] if poles and costs[-1] else float(not poles)
+            exacting = samples == np.inf and length < cheap
+            if rise < (_EXACTLY_SETTLED if exacting else _SETTLED):
+                return
+            if length >= min(most, tail.MOST_POLES) or costs[-1] > _RUNAWAY * (costs[0] or np.inf):
+                break
+            poles += tail.further_poles(summed, poles, min(samples, _SLOWEST))
+            yield from self._factor(poles)
+        if rise > 10 * _SETTLED and self._group.parent is None:
+            self.warnings += (
+                "the cost of the infinite horizon does not settle: part of the plant neither "
+                "rests nor can be steered well; add an input there, or set its weight Q to 0",
+            )
 
     def solve(self, situation: Situation) -> Task[Plan]:
-        self._round = 0
-        horizon, plan = self._horizon, self._plan
+        model, horizon, plan, control = (
+            self._model,
+            self._horizon,
+            self._plan,
+            self._settings.control,
+        )
+        start = situation.step + control.delay
+        equilibrium, upcoming = self._equilibrium, model.outlook.setpoint(start + 1)
         if situation.equilibrium is not None:
             self._aim_at(situation.equilibrium, situation.past)
-        elif situation.upcoming is not None:
+        elif equilibrium:
+            self._aim(equilibrium, situation)
+        elif upcoming is not None:
             self._tracking = True
-        target = horizon.target_states, horizon.target_inputs
-        flags = ("setpoint_unreachable",) * bool(self._goal and self._goal[0].unreachable)
-        plan.begin(*horizon.terms(situation.past))
-        goal = self._begin_goal(situation) if self._tracking else None
-        yield from self._exchange(plan, goal)
-        if goal and goal.done:
-            self._adopt_goal()
+        flags = ("setpoint_unreachable",) * bool(equilibrium and equilibrium.unreachable)
+        plan.begin(*horizon.terms(situation))
+        target = horizon.present_target if horizon.previewing else horizon.target_states
+        search, unsettled, renew = None, False, situation.renew
+        if self._tracking:
+            equilibrium = self._searcher()
+            if equilibrium.want(upcoming):
+                unsettled, self._retargeted = start > self._retargeted + 1, start
+                renew = renew or (model.drifting(equilibrium.wanted) != self._drifting).any()
+            search = equilibrium.begin(situation, start + 1)
+        envelope = Envelope(0, self._tracking, unsettled and model.predictor.exact, renew)
+        envelope = yield from exchange(self._group, plan, search, envelope)
+        self._tracking = bool(envelope.tracking)
+        if equilibrium and search and search.done:
+            equilibrium.accept()
+            if envelope.unsettled:
+                yield from self._settle(situation, start + 1)
+        if horizon.previewing:
+            flags = ()
         if plan.binding:
             flags += ("bounds_active",)
-        if plan.relaxed and self._settings.control.terminal == "equality":
+        if plan.relaxed and control.terminal == "equality":
             flags += ("terminal_relaxed",)
         if plan.failed:
             raise ArithmeticError("rounding errors kept the solver from a solution")
-        return Plan(*horizon.read(plan.solution), *target, self._round, flags)
+        found = *horizon.read(plan.solution), target, horizon.target_inputs, self._group.port.round
+        return Plan(*found, flags, int(envelope.clock), bool(envelope.renew))
+
+    def _searcher(self) -> Equilibrium:
+        if self._equilibrium is None:
+            self._equilibrium = Equilibrium(self._model, self._wanted, self._drifting)
+        return self._equilibrium
+
+    def _settle(self, situation: Situation, step: int) -> Task[None]:
+        """Search again until no answer moves. Each search removes most of the last one's bias.
+
+        In real time the plant is waiting, so more is left to the steps; and so it is under noise,
+        where the plant must confirm each move.
+        """
+        equilibrium, exact = self._searcher(), self._model.accord.samples == np.inf
+        equilibrium.want(self._model.outlook.setpoint(step))
+        equilibrium.moving = True
+        for _ in range(3 if not exact else 10 if self._settings.realtime else 200):
+            search = equilibrium.begin(situation, step)
+            envelope = Envelope(0, True, equilibrium.moving)
+            envelope = yield from exchange(self._group, None, search, envelope)
+            equilibrium.accept()
+            if not envelope.unsettled:
+                break
+
+    def _aim(self, equilibrium: Equilibrium, situation: Situation) -> None:
+        """Head for the equilibrium. An inexact one is not trusted to overrule a set-point.
+
+        A terminal condition needs the dynamics that the equilibrium was found for. The infinite
+        horizon has none, and takes the newest estimate of the disturbance.
+        """
+        model, terminal = self._model, self._settings.control.terminal
+        states, offset = equilibrium.states, equilibrium.offset
+        if not model.predictor.exact and terminal != "equality":
+            low, high = model.spec.bounds_at(situation.step)
+            wanted = np.minimum(np.maximum(equilibrium.wanted, low), high)
+            states = np.where(np.isnan(wanted), states, wanted)
+        if terminal == "infinite" and situation.disturbance is not None:
+            offset = model.predictor.offset + situation.disturbance
+        self._horizon.aim(states, equilibrium.inputs, offset)
 
     def _aim_at(self, equilibrium: Array, past: Array) -> None:
         """Trust the user's equilibrium: the constant term is whatever makes it one."""
-        model = self._model
-        drift = model.predictor.predict(np.tile(equilibrium, (len(past), 1)))
-        states = equilibrium[: model.n]
-        self._horizon.aim(
-            states, equilibrium[model.inputs], model.predictor.offset + states - drift
-        )
-
-    def _begin_goal(self, situation: Situation) -> Passes:
-        if self._goal is None:
-            equilibrium = Equilibrium(self._model, self._resting())
-            place = self._name, self._tree, self._sizes
-            self._goal = equilibrium, RefiningPasses(*place, equilibrium.share)
-        equilibrium, passes = self._goal
-        equilibrium.want(situation.upcoming)
-        if equilibrium.share is not passes.share:
-            passes.replace(equilibrium.share)
-        offset = self._model.predictor.offset
-        if situation.disturbance is not None:
-            offset = offset + situation.disturbance
-        passes.begin(*equilibrium.terms(offset, situation.past[-1]))
-        return passes
-
-    def _adopt_goal(self) -> None:
-        if self._goal:
-            equilibrium, passes = self._goal
-            equilibrium.accept(passes)
-            self._horizon.aim(equilibrium.states, equilibrium.inputs, equilibrium.offset)
-
-    def _exchange(self, main: Passes, rider: Passes | None) -> Task[None]:
-        """Run passes until both programmes are done. The rider is dropped unless all carry it."""
-        send, parent, children = self._port.send, self._parent, self._children
-        while not main.done or (rider and not rider.done):
-            round_ = self._round
-            self._round += 1
-            messages = (yield [(child, DUAL, round_) for child in children]) if children else []
-            riders, mains = self._split(messages)
-            carried = rider and not rider.done and all(len(part) for part in riders)
-            message = self._join(
-                rider.up(riders) if rider and carried else EMPTY,
-                EMPTY if main.done else main.up(mains),
-            )
-            del messages, riders, mains  # at set-up they can be large, and the wait long
-            if parent:
-                send(parent, DUAL, round_, message)
-                del message
-                (message,) = yield ((parent, PLAN, round_),)
-            (verdict,), (main_verdict,) = self._split([message])
-            nothing = [EMPTY] * len(children)
-            riders = rider.down(verdict) if rider and len(verdict) else nothing
-            mains = nothing if main.done else main.down(main_verdict)
-            for child, rider_part, main_part in zip(children, riders, mains):
-                send(child, PLAN, round_, self._join(rider_part, main_part))
-            if not len(verdict):
-                rider = None
-
-    def _join(self, rider: Array, main: Array) -> Array:
-        head = (len(rider), 1.0) if self._tracking else _NO_RIDER
-        return np.concatenate([head, rider, main])
-
-    def _split(self, messages: Sequence[Array]) -> tuple[list[Array], list[Array]]:
-        riders, mains = [], []
-        for message in messages:
-            length, tracking = message[:2].tolist()
-            self._tracking = self._tracking or bool(tracking)
-            riders.append(message[2 : 2 + int(length)] if length else EMPTY)
-            mains.append(message[2 + int(length) :])
-        return riders, mains
+        model, settings = self._model, self._settings
+        states, offset = equilibrium[: model.n], model.predictor.offset
+        if not (settings.control.on_path or settings.spec.disturbances):
+            offset = offset + states - model.predictor.predict(np.tile(equilibrium, (len(past), 1)))
+        self._horizon.aim(states, equilibrium[model.inputs], offset)

@@ -72,7 +72,7 @@ def test_an_unreachable_setpoint_settles_at_the_nearest_and_is_reported():
     assert result.summary["flags"]["setpoint_unreachable"][0] == 0
 
 
-@pytest.mark.parametrize("seed", [17, 18, 19, 26])
+@pytest.mark.parametrize("seed", [17, 18, 19, 22, 26])
 def test_the_target_does_not_leap_when_unreachable_setpoints_change(seed):
     scenario, rng = random_scenario(seed, terminal="cost", radius=0.95), np.random.default_rng(seed)
 
@@ -129,9 +129,9 @@ def weights(scenario):
 def run_with_live_setpoint(scenario, *requests):
     run = local_run(scenario)
     left = run.network.machines["left"]
-    run.network.run(stop=lambda: bool(left.last and left.last.step >= 5))
+    run.network.run(stop=lambda: bool(left.recorder.last and left.recorder.last.step >= 5))
     for values in requests:
-        left.request_setpoint(np.array(values, dtype=float))
+        left.planner.request_setpoint(np.array(values, dtype=float))
     run.network.run()
     result, failure = run.outcome()
     assert failure is None

@@ -140,8 +140,10 @@ def reachable(start):
     return seen.values()
 
 
-def test_no_agent_holds_the_plant_or_a_log_that_is_not_local():
+@pytest.mark.parametrize("share_inputs", [False, True])
+def test_no_agent_holds_the_plant_or_a_log_that_is_not_local(share_inputs):
     scenario = random_scenario(2, graph=nx.cycle_graph(6), actuated=1)
+    scenario["control"]["share_inputs"] = share_inputs
     whole = netdeepc.collect(scenario).log
     run = local_run(scenario, data=whole)
     run.network.run()
@@ -151,7 +153,8 @@ def test_no_agent_holds_the_plant_or_a_log_that_is_not_local():
         assert not [x for x in held if isinstance(x, Scenario | PlantSpec | LinearModel)]
         assert {x.name for x in held if isinstance(x, AgentSpec)} == {name}
         local = set(agent.settings.columns)
-        assert {c for c in local if ".u" in c} == set(agent.settings.spec.input_columns)
+        seen = {c.split(".")[0] for c in local if ".u" in c}
+        assert seen == {name, *agent.settings.neighbours * share_inputs}
         assert {c.split(".")[0] for c in local} == {name, *agent.settings.neighbours}
         assert {x.columns for x in held if isinstance(x, Log)} == {agent.settings.columns}
         arrays = [

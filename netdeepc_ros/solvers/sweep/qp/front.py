@@ -3,22 +3,42 @@
 Its front orders the unknowns as: those due here, the boundary, then the multipliers of
 constraints. The first are a regular pivot. A multiplier is eliminated only if its row binds and
 the subtree can move that row soundly; the others stay *open* and travel up with the boundary.
+
+With e the eliminated unknowns and k those kept, the front and what is made of it are
+
+    ⎡F_ee  F_ek⎤ ⎡z_e⎤   ⎡r_e⎤      response = -F_ee⁻¹ F_ek       schur   = F_kk + F_ke response
+    ⎣F_ke  F_kk⎦ ⎣z_k⎦ = ⎣r_k⎦      settled  =  F_ee⁻¹ r_e        reduced = r_k + response' r_e
+
+so that  schur z_k = reduced  and  z_e = settled + response z_k.  F is the sum of the agent's own
+share, the edges that it holds, and its children's Schur complements.
 """
 
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from ....core.arrays import EMPTY, Array
+from ...base import read_header
 from ...tree import Tree
 from .share import Share
 
 SOUND = 1e-4  # least pivot, in the row's unit, that is eliminated below the root
 SINGULAR = 1e-13  # at the root, a pivot this far below the largest seen counts as zero
 _BY_BLOCKS = 200  # unknowns from which a child's matrix is added block by block
+
+
+class _Header(NamedTuple):
+    """Leads a packed ``Reduction``. ``watched`` is -1 where there is no ``watch``."""
+
+    size: float
+    opened: float
+    watched: float
+    unit: float
+    largest: float
 
 
 @dataclass(slots=True)
@@ -38,21 +58,23 @@ class Reduction:
 
     def pack(self) -> list[Array]:
         watched = -1 if self.watch is None else len(self.watch)
-        head = np.array([self.size, len(self.open), watched, self.unit, self.largest])
+        head = np.array(_Header(self.size, len(self.open), watched, self.unit, self.largest))
         watch = [] if self.watch is None else [self.watch.ravel()]
         return [head, self.schur.ravel(), self.open.ravel(), *watch]
 
     @classmethod
     def unpack(cls, data: Array) -> tuple["Reduction", Array]:
         """The reduction at the start of ``data``, and what follows it."""
-        size, opened, watched = (int(value) for value in data[:3].tolist())
-        a = 5 + size * size
+        start = len(_Header._fields)
+        head = read_header(_Header, data)
+        size, opened, watched = int(head.size), int(head.opened), int(head.watched)
+        a = start + size * size
         b = a + 3 * opened
         c = b + max(watched, 0) * size
         # Only the Schur complement keeps the message alive, so dropping it frees the memory.
         watch = data[b:c].reshape(watched, size).copy() if watched >= 0 else None
-        schur, open_ = data[5:a].reshape(size, size), data[a:b].reshape(opened, 3).copy()
-        return cls(size, schur, open_, float(data[3]), float(data[4]), watch), data[c:].copy()
+        schur, open_ = data[start:a].reshape(size, size), data[a:b].reshape(opened, 3).copy()
+        return cls(size, schur, open_, head.unit, head.largest, watch), data[c:].copy()
 
 
 @dataclass(slots=True)
@@ -93,7 +115,7 @@ class Factor:
             settled = self.bound.dot(-head.dot(self.bound))
             if due:
                 settled[:due] += lapack.dgetrs(self.lu, self.pivots, head[:due])[0]
-        return rhs[gone:] + head.dot(self.response), settled
+        return rhs[gone:] + self.response.T.dot(head), settled
 
     def backward(self, settled: Array, values: Array) -> Array:
         """The whole front's solution."""
@@ -111,6 +133,8 @@ class Factor:
 class Front:
     """The part of an agent's front that never changes, and the step that factors it.
 
+    ``sizes`` counts the unknowns in each agent's block.
+
     Of its ``size`` unknowns the first are ``due`` here. ``own`` and ``children`` say where the
     agent's unknowns and each child's boundary stand.
     """
@@ -120,9 +144,9 @@ class Front:
         self._is_root = name == tree.root
         spans, end = {}, share.private
         for block in tree.hosted[name] + tree.boundary[name]:
-            spans[block] = slice(end, end := end + share.width * sizes[block])
+            spans[block] = slice(end, end := end + sizes[block])
         indices = np.arange(end)
-        self.due = end - sum(share.width * sizes[block] for block in tree.boundary[name])
+        self.due = end - sum(sizes[block] for block in tree.boundary[name])
         self.own = np.concatenate([indices[: share.private], indices[spans[name]]])
         self.children = [
             np.concatenate([indices[spans[block]] for block in tree.boundary[child]])

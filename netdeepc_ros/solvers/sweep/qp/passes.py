@@ -9,10 +9,12 @@ travels up too, so the root can tell within the same pass that none is violated.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ....core.arrays import EMPTY, Array
+from ...base import read_header
 from ...tree import Tree
 from .front import Factor, Front, Reduction
 from .remainder import TOLERANCE, solve_remainder
@@ -23,12 +25,28 @@ MAX_WATCHED = 4096  # bounds whose slack may travel up; beyond it a second pass 
 MAX_GUESSES = 7  # solutions before the root has every guess lifted
 MAX_PASSES = 100  # a guard against rounding trouble; the search itself is finite
 
-# Up: what the message carries.
 _BASE, _NEW_BASE, _GUESS, _UNCHANGED = 0.0, 1.0, 2.0, 3.0
-_QUIET = np.array([_BASE, 0.0, 0.0, 0.0])
-# Down: the verdict, and whether any bound binds. The first two verdicts come with values.
-VERDICT = 2
 _FINAL, _CHECK, _CONFIRMED, _LIFT, _RELAX, _FAILED = 0.0, 1.0, 2.0, 3.0, 4.0, 5.0
+
+
+class _Report(NamedTuple):
+    """Leads a message up: what it carries, and the subtree's counts of rows."""
+
+    content: float
+    wrong: float = 0.0
+    guesses: float = 0.0
+    binding: float = 0.0
+
+
+class _Verdict(NamedTuple):
+    """Leads a message down. ``_FINAL`` and ``_CHECK`` come with values."""
+
+    decision: float
+    binding: float = 0.0
+
+
+_REPORT, VERDICT = len(_Report._fields), len(_Verdict._fields)
+_QUIET = np.array(_Report(_BASE))
 
 
 @dataclass(slots=True)
@@ -60,6 +78,11 @@ class Passes:
         self._base: Factor | None = None
         self._base_delivered = False
 
+    @property
+    def base(self) -> Factor:
+        assert self._base
+        return self._base
+
     def begin(self, rhs: Array, low: Array, high: Array, *, probe: bool = False) -> None:
         """Start a solution. A ``probe`` is one pass that ignores bounds, and fails or not."""
         self._rhs, self._low, self._high, self._probe = rhs, low, high, probe
@@ -71,32 +94,32 @@ class Passes:
     def up(self, messages: Sequence[Array]) -> Array:
         """Take the children's messages. Return the one for the parent, or the root's verdict."""
         working = self._working
-        wrong, guesses, binding = self._wrong, working.guesses, working.binding
+        wrong, guesses, binding = float(self._wrong), float(working.guesses), float(working.binding)
         changed, at_base = self._changed, working.empty and not self.relaxed
         for child, message in zip(self._children, messages):
-            kind, child_wrong, child_guesses, child_binding = message[:4].tolist()
-            wrong += child_wrong
-            guesses += child_guesses
-            binding = binding or child_binding
-            if kind != _UNCHANGED:
+            report = read_header(_Report, message)
+            wrong += report.wrong
+            guesses += report.guesses
+            binding = binding or report.binding
+            if report.content != _UNCHANGED:
                 changed = True
-                self._take(child, kind, message[4:])
+                self._take(child, report.content, message[_REPORT:])
             at_base = at_base and child.reduction is child.base
         self._count += 1
         self._changed = False
         if self._is_root and self._solved and (not wrong or self._count >= MAX_PASSES):
-            return np.array([_FAILED if wrong else _CONFIRMED, binding])
+            return np.array(_Verdict(_FAILED if wrong else _CONFIRMED, binding))
         if changed:
             self._reduce(at_base)
         if self._is_root:
             return self._decide(guesses)
         if not changed:
-            return np.array([_UNCHANGED, wrong, guesses, binding])
+            return np.array(_Report(_UNCHANGED, wrong, guesses, binding))
         if at_base and self._base_delivered and not wrong:
             return np.concatenate([_QUIET, self._reduced, self._slack])
         kind = _GUESS if not at_base else _BASE if self._base_delivered else _NEW_BASE
         matrices = [] if kind == _BASE else self._factor.reduction.pack()
-        head = np.array([kind, wrong, guesses, binding])
+        head = np.array(_Report(kind, wrong, guesses, binding))
         message = np.concatenate([head, *matrices, self._reduced, self._slack])
         if kind == _NEW_BASE and self._probe:
             self._shed(self._factor)
@@ -166,10 +189,10 @@ class Passes:
             parts.append(child.slack + child.base.watch.dot(settled[at]))  # type: ignore[union-attr]
         return np.concatenate(parts)
 
-    def _decide(self, guesses: int) -> Array:
+    def _decide(self, guesses: float) -> Array:
         reduction = self._factor.reduction
         if guesses and self._tries >= MAX_GUESSES:
-            return np.array([_LIFT, 0.0])
+            return np.array(_Verdict(_LIFT))
         self._tries += 1
         values: Array | None = EMPTY
         if len(self._reduced):
@@ -180,15 +203,15 @@ class Passes:
             # With no guess left, the working rows are a part of the true constraints, so this
             # is a proof that those cannot all hold.
             hopeless = self._probe or self.relaxed
-            return np.array([_LIFT if guesses else _FAILED if hopeless else _RELAX, 0.0])
+            return np.array(_Verdict(_LIFT if guesses else _FAILED if hopeless else _RELAX))
         final = self._probe or reduction.watch is not None
         if len(self._slack) and not self._probe:
             final = (self._slack + reduction.watch @ values).min() >= -TOLERANCE
-        return np.concatenate([(_FINAL if final else _CHECK, 0.0), values])
+        return np.concatenate([_Verdict(_FINAL if final else _CHECK), values])
 
     def down(self, message: Array) -> list[Array]:
         """Take the parent's message, and return one for each child."""
-        verdict, binding = message[:VERDICT].tolist()
+        verdict, binding = read_header(_Verdict, message)
         factor = self._factor
         self._base_delivered = self._base_delivered or factor is self._base
         self._wrong, self._solved = 0, verdict == _CHECK

@@ -13,8 +13,15 @@ from ....core.arrays import Array
 class Share:
     """The agent's block row of the KKT system, and its own constraints.
 
+    For  min ½ v'Hv - g'v  subject to  J v = b,  the network's system is
+
+        ⎡ H  J'⎤ ⎡v⎤   ⎡g⎤
+        ⎣ J  0 ⎦ ⎣λ⎦ = ⎣b⎦ ,
+
+    and ``kkt`` holds its rows and columns for this agent's part of v and λ.
+
     Its unknowns z are ``private`` inputs and then a block that neighbours' rows touch: states and
-    the multipliers of their dynamics. Any agent's block has ``width`` entries for each state.
+    the multipliers of their dynamics, and inputs that move a neighbour.
     ``couplings[j]`` is the matrix entry between this agent's block and neighbour j's.
 
     The constraints are ``low <= rows @ z <= high``, in units of each signal's spread; the first
@@ -26,7 +33,6 @@ class Share:
 
     kkt: Array
     private: int
-    width: int
     couplings: Mapping[str, Array]
     rows: Array
     low: Array

@@ -1,0 +1,101 @@
+"""The random inputs of a collection, and whether there have been enough of them.
+
+Where the scenario leaves it open, a collection goes in rounds. Near the end of each, the agent
+looks at its log. Exact data needs no more. Otherwise it asks for twice the length until the
+inputs' effect stands well clear of the noise, and suits the hold and the amplitude to what it saw.
+"""
+
+import zlib
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..learning.least_squares import completed, is_still
+from ..learning.predictor import EXACT
+from ..logs.log import Log
+from ..scenario.model import AgentSettings
+
+_FIRST_SHARE, _LARGEST_SHARE = 0.125, 0.5  # of an input's range, as an amplitude
+_CLEAR = 2500  # samples for each unit of noise share: an effect is then known to about 2%
+_RESPONSES = 20  # that a log should have room for
+
+
+class Excitation:
+    def __init__(self, settings: AgentSettings) -> None:
+        self._settings, spec, collection = settings, settings.spec, settings.collection
+        self._rng = np.random.default_rng([collection.seed, zlib.crc32(spec.name.encode())])
+        self._hold = collection.hold or 1
+        self._below, self._above = _room(settings)
+        self._span = spec.u_max - spec.u_min
+        self._growing = np.isfinite(self._span) & ("amplitude" in spec.from_data)
+        self._amplitude = np.where(self._growing, _FIRST_SHARE * self._span, spec.amplitude)
+        self._dither, self._left = np.zeros(len(spec.inputs)), 0
+
+    def draw(self) -> Array:
+        """What to add to the nominal input at this step."""
+        if not self._left:
+            low = np.maximum(-self._amplitude, self._below)
+            high = np.minimum(self._amplitude, self._above)
+            self._dither = low + (high - low) * self._rng.random(len(low))
+            self._left = self._hold
+            if self._hold > 1 and not self._settings.collection.hold:
+                self._left = int(self._rng.integers(1, 2 * self._hold))  # leaves no frequency out
+        self._left -= 1
+        return self._dither
+
+    def review(self, log: Log, samples: int) -> int:
+        """Judge the log so far, just before its ``samples`` are up. Return how many it needs."""
+        settings, collection = self._settings, self._settings.collection
+        log = completed(settings, log)
+        noise = _noise_share(settings, log)
+        if noise < EXACT:
+            return samples
+        n = len(settings.spec.states)
+        response = _response_time(log.values[:, :n])
+        wanted = max(min(_RESPONSES * response, 1e6 * noise), _CLEAR * noise)
+        if wanted > samples or len(log) < 10 * len(settings.columns):
+            samples = min(2 * samples, collection.most_samples)
+        if not collection.hold:
+            self._hold = int(np.clip(response / 2, 1, samples / 30))
+        if wanted > samples:
+            larger = np.minimum(2 * self._amplitude, _LARGEST_SHARE * self._span)
+            self._amplitude = np.where(self._growing, larger, self._amplitude)
+        return samples
+
+
+def _room(settings: AgentSettings) -> tuple[Array, Array]:
+    """How far each input may go below and above nominal, by its bounds and the shared limits."""
+    spec = settings.spec
+    below, above = spec.u_min - spec.u_nominal, spec.u_max - spec.u_nominal
+    for limit in settings.limits:
+        if (term := limit.terms.get(spec.name)) and (room := limit.room):
+            for k in np.flatnonzero(term.inputs):
+                low, high = sorted(np.divide(room, term.inputs[k]))
+                below[k], above[k] = max(below[k], low), min(above[k], high)
+    return below, above
+
+
+def _noise_share(settings: AgentSettings, log: Log) -> float:
+    """What a plain fit leaves of the states' changes, over what it explains, at worst."""
+    n, used = len(settings.spec.states), ~is_still(log.values)
+    scaled = (log.values - log.values.mean(axis=0))[:, used] / log.values[:, used].std(axis=0)
+    shares = [np.inf]
+    for window in (1, 2, 3):
+        runs = Log((), log.steps, scaled).windows(window + 1)
+        past = np.column_stack([runs[:, :-1].reshape(len(runs), -1), np.ones(len(runs))])
+        if not used[:n].all() or len(runs) < past.shape[1] + 5:
+            break
+        change = runs[:, -1, :n] - runs[:, -2, :n]
+        left = change - past @ np.linalg.lstsq(past, change, rcond=1e-10)[0]
+        variance = (left**2).sum(axis=0) / (len(runs) - past.shape[1])
+        shares.append(float((variance / np.maximum(change.var(axis=0) - variance, 1e-300)).max()))
+    return min(shares) if min(shares) > EXACT**2 * 1e4 else 0.0
+
+
+def _response_time(states: Array) -> float:
+    """The steps in which the slowest state moves by about its spread, noise aside."""
+    lags = np.unique(np.geomspace(1, max(len(states) // 3, 1), 20).astype(int))
+    moved = np.array([((states[lag:] - states[:-lag]) ** 2).mean(axis=0) for lag in lags])
+    moved = moved - moved[0]
+    reached = moved >= 0.5 * moved.max(axis=0)
+    return float(lags[reached.argmax(axis=0)].max())

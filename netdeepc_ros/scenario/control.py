@@ -1,0 +1,84 @@
+"""The ``control`` and ``collection`` sections, whose defaults depend on the format."""
+
+import itertools
+from collections.abc import Mapping
+
+from ..core.topology import Topology
+from .fields import Field
+from .flow_rules import flow_samples
+from .model import Collection, Control
+from .spec import AgentSpec
+
+MAX_HORIZON = 500
+MAX_WINDOW = 20
+AUTO_WINDOW = 8  # the longest that ``auto`` tries
+MAX_STEPS = 100_000_000
+_MOST_GROWTH = 16  # of a collection whose length is left to the agents
+_KEYS = (
+    *("horizon", "terminal", "solver", "delta", "max_rounds", "window", "delay", "offset_free"),
+    *("share_inputs", "preview", "adapt", "probing", "region"),
+)
+
+
+def read_control(field: Field, agents: Mapping[str, AgentSpec], version: int) -> Control:
+    field.only(_KEYS)
+    solver = field["solver"].choice(("sweep", "flow"), "sweep")
+    modern = version > 1 and solver == "sweep"
+    schedules = [spec.setpoints for spec in agents.values()]
+    offset_free = field["offset_free"].flag(modern and any(schedules))
+    preview = field["preview"].flag(modern)
+    whole = all(s and s[0].step == 0 and all(point.whole for point in s) for s in schedules)
+    targets = "given" if whole else "computed" if any(schedules) else "origin"
+    moving = any(b.step == a.step + 1 for s in schedules for a, b in itertools.pairwise(s))
+    window = field["window"]
+    auto = window.value == "auto" if window.given else modern
+    longest = AUTO_WINDOW if auto else window.integer(1, least=1, most=MAX_WINDOW)
+    terminals = "infinite", "equality", "cost"
+    return Control(
+        horizon=field["horizon"].integer(10, least=1, most=MAX_HORIZON),
+        terminal=field["terminal"].choice(terminals, "infinite" if modern else "equality"),
+        solver=solver,
+        delta=field["delta"].positive(1e-3),
+        max_rounds=field["max_rounds"].integer(20_000, least=1),
+        window=longest,
+        least_window=1 if auto or modern else longest,
+        delay=field["delay"].integer(0, most=1),
+        offset_free=offset_free,
+        share_inputs=field["share_inputs"].flag(solver == "sweep"),
+        preview=preview,
+        adapt=field["adapt"].flag(),
+        probing=field["probing"].number(0.05, least=0, most=1),
+        region=min(field["region"].integer(len(agents), least=1), len(agents)),
+        targets="computed" if offset_free else targets,
+        has_setpoints=any(schedules),
+        on_path=preview and moving,
+    )
+
+
+def read_collection(
+    field: Field,
+    agents: Mapping[str, AgentSpec],
+    topology: Topology,
+    control: Control,
+    version: int,
+) -> Collection:
+    field.only(["samples", "amplitude", "seed", "hold", "episode", "gain"])
+    widest = max(
+        len(spec.columns) + sum(len(topology.states[j]) for j in topology.neighbours[name])
+        for name, spec in agents.items()
+    )
+    suited = version > 1 and control.solver == "sweep"
+    hold = field["hold"].integer(1, least=1)
+    if control.solver == "flow":
+        samples = flow_samples(agents, topology, control)
+    else:
+        samples = max(60, 3 * (widest * control.least_window + 1))
+    samples = field["samples"].integer(min(samples * hold, MAX_STEPS), least=1, most=MAX_STEPS)
+    growth = _MOST_GROWTH if suited and not field["samples"].given else 1
+    return Collection(
+        samples=samples,
+        most_samples=min(samples * growth, MAX_STEPS),
+        seed=field["seed"].integer(0),
+        hold=0 if suited and not field["hold"].given else hold,
+        episode=field["episode"].integer(0),
+    )

@@ -1,0 +1,110 @@
+"""One agent's own settings."""
+
+import bisect
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..core.arrays import Array
+from .hardware import Hardware
+from .series import Series
+
+
+@dataclass(frozen=True, eq=False)
+class Setpoint:
+    """Targets from a control step on. NaN marks a state that may settle anywhere."""
+
+    step: int
+    states: Array
+    inputs: Array | None = None
+
+    @property
+    def whole(self) -> bool:
+        """Whether it gives every state and every input."""
+        return self.inputs is not None and not np.isnan(self.states).any()
+
+
+@dataclass(frozen=True, eq=False)
+class StateBounds:
+    """``x_min`` and ``x_max`` from a control step on."""
+
+    step: int
+    low: Array
+    high: Array
+
+
+@dataclass(frozen=True, eq=False)
+class AgentSpec:
+    """An absent bound is infinite. ``state_bounds`` is empty unless the schedule changes them.
+
+    ``from_data`` lists which of Q, R and amplitude are left for the data to decide.
+    """
+
+    name: str
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    disturbances: tuple[str, ...]
+    Q: Array
+    R: Array
+    R_change: Array
+    u_min: Array
+    u_max: Array
+    du_max: Array
+    x_min: Array
+    x_max: Array
+    u_nominal: Array
+    u_safe: Array
+    setpoints: tuple[Setpoint, ...]
+    state_bounds: tuple[StateBounds, ...]
+    forecast: Mapping[str, Series]
+    price: Mapping[str, Series]
+    amplitude: Array
+    from_data: tuple[str, ...]
+    gain: Array | None
+    position: tuple[float, ...] | None
+    hardware: Hardware | None
+
+    @property
+    def measured(self) -> tuple[str, ...]:
+        """The names of a measurement's entries."""
+        return self.states + self.disturbances
+
+    @property
+    def state_columns(self) -> tuple[str, ...]:
+        return tuple(f"{self.name}.{signal}" for signal in self.states)
+
+    @property
+    def input_columns(self) -> tuple[str, ...]:
+        return tuple(f"{self.name}.{signal}" for signal in self.inputs)
+
+    @property
+    def disturbance_columns(self) -> tuple[str, ...]:
+        return tuple(f"{self.name}.{signal}" for signal in self.disturbances)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.state_columns + self.input_columns + self.disturbance_columns
+
+    @cached_property
+    def _setpoint_steps(self) -> list[int]:
+        return [point.step for point in self.setpoints]
+
+    def setpoint_at(self, step: int) -> Setpoint | None:
+        """The scenario's set-point in force at a control step."""
+        index = bisect.bisect_right(self._setpoint_steps, max(step, 0))
+        return self.setpoints[index - 1] if index else None
+
+    def bounds_at(self, step: int) -> tuple[Array, Array]:
+        """``x_min`` and ``x_max`` at a control step."""
+        index = bisect.bisect_right(self.state_bounds, max(step, 0), key=lambda entry: entry.step)
+        entry = self.state_bounds[index - 1] if index else None
+        return (entry.low, entry.high) if entry else (self.x_min, self.x_max)
+
+    def weighted(self, state_spread: Array, input_spread: Array) -> "AgentSpec":
+        """These settings, with a weight that was left out set to 1 / spread² for each signal."""
+        Q = np.diag(state_spread**-2.0) if "Q" in self.from_data else self.Q
+        R = np.diag(input_spread**-2.0) if "R" in self.from_data else self.R
+        return dataclasses.replace(self, Q=Q, R=R)

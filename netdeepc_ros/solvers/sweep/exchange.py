@@ -1,0 +1,70 @@
+"""Runs the plan's passes and the equilibrium's in the same messages."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import EMPTY, Array
+from ..base import Task, read_header
+from ..collective import Collective
+from .qp.passes import Passes
+
+
+class Envelope(NamedTuple):
+    """Leads each message. The equilibrium's ``length`` numbers follow, and then the plan's.
+
+    The other entries are the largest in the subtree on the way up, and in the group on the way
+    down. ``tracking`` asks for an equilibrium, which is how a live set-point reaches a network
+    that had none, and ``unsettled`` for a further search within this step.
+    """
+
+    length: float = 0.0
+    tracking: float = 0.0
+    unsettled: float = 0.0
+    renew: float = 0.0
+    clock: float = 0.0
+
+
+_HEAD = len(Envelope._fields)
+
+
+def exchange(
+    group: Collective, plan: Passes | None, target: Passes | None, envelope: Envelope
+) -> Task[Envelope]:
+    """Pass until both programmes are done. ``target`` is dropped unless all agents carry it."""
+    nothing = [EMPTY] * len(group.children)
+
+    def up(messages: list[Array]) -> Array:
+        _, tracking, unsettled, renew, _ = envelope
+        clock, targets, plans = float(group.port.clock), [], []
+        for message in messages:
+            below, for_target, for_plan = _opened(message)
+            tracking, unsettled = tracking or below.tracking, unsettled or below.unsettled
+            renew, clock = renew or below.renew, max(clock, below.clock)
+            targets.append(for_target)
+            plans.append(for_plan)
+        searching = target and not target.done and all(map(len, targets))
+        first = target.up(targets) if target and searching else EMPTY
+        head = Envelope(len(first), tracking, unsettled, renew, clock)
+        return np.concatenate([head, first, plan.up(plans) if plan and not plan.done else EMPTY])
+
+    def down(message: Array) -> list[Array]:
+        nonlocal envelope, target
+        envelope, for_target, for_plan = _opened(message)
+        target = target if envelope.length else None
+        targets = target.down(for_target) if target else nothing
+        plans = plan.down(for_plan) if plan and not plan.done else nothing
+        return [np.concatenate([(len(a), *envelope[1:]), a, b]) for a, b in zip(targets, plans)]
+
+    while (plan and not plan.done) or (target and not target.done):
+        yield from group.sweep(up, down)
+    return envelope
+
+
+def _opened(message: Array) -> tuple[Envelope, Array, Array]:
+    """A message's envelope, the equilibrium's part and the plan's."""
+    envelope = read_header(Envelope, message)
+    if envelope.tracking not in (0, 1) or envelope.renew not in (0, 1):
+        raise ValueError("not an envelope")
+    end = _HEAD + int(envelope.length)
+    return envelope, message[_HEAD:end], message[end:]
