@@ -39,10 +39,11 @@ def _call_agents(path: Path, order: str, ros: RosArguments) -> str:
         stdout=subprocess.PIPE,
         bufsize=0,
     ) as remote:
+        from ..logs.series import read_series
         from ..scenario.hardware import watchdog_name
         from ..scenario.load import read_scenario
 
-        scenario = read_scenario(path)
+        scenario = read_scenario(path, tables=read_series)
         if not scenario.realtime:
             raise InputError(
                 f"{scenario.source}: a lock-step run takes no orders; set realtime: true"

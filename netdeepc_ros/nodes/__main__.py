@@ -43,6 +43,7 @@ def _run(arguments: argparse.Namespace, ros_arguments: list[str], signals: list[
     from rclpy.exceptions import InvalidParameterTypeException
     from rclpy.signals import SignalHandlerOptions
 
+    from ..logs.series import read_series
     from ..scenario.load import read_scenario
     from ..simulation.machines import Job
     from .agent_node import AgentNode
@@ -52,7 +53,7 @@ def _run(arguments: argparse.Namespace, ros_arguments: list[str], signals: list[
     from .watchdog_node import WatchdogNode
 
     job = Job("collect" in arguments.job, "control" in arguments.job)
-    scenario = read_scenario(arguments.scenario)
+    scenario = read_scenario(arguments.scenario, tables=read_series)
     place = Placement(
         scenario, Path(arguments.out), arguments.namespace, arguments.session, job, arguments.source
     )

@@ -5,7 +5,6 @@ import functools
 import math
 import time
 from collections.abc import Iterable
-from typing import Protocol
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
@@ -16,7 +15,7 @@ from ..agent import COMMANDS
 from ..agent.base import Agent
 from ..agent.messages import INPUT, MEASUREMENT, READY, STATE, Message
 from ..agent.realtime import RealtimeAgent
-from ..agent.records import Learned, Record, Step
+from ..agent.records import Adapted, Learned, Record, Step
 from ..logs.table import read_saved_log
 from ..results.journal import Journal, JournalReader, log_path, node_folder
 from ..safety.hardware_agent import HardwareAgent
@@ -29,20 +28,12 @@ from .diagnostics import agent_status, publish_status
 from .emergency import EmergencyStop
 from .exclusive import Exclusive
 from .hardware import HardwareTopics
-from .wire import BEST_EFFORT, RELIABLE
+from .references import listen_for_references
+from .telemetry import Telemetry
+from .tuning import Tuning
+from .wire import RELIABLE
 
 _REPORT_PERIOD = 0.1  # seconds between predictions; diagnostics go with every fifth
-_ECHO = 0.5  # seconds within which the same set-point is the second reader's copy
-
-
-class Part(Protocol):
-    """Something that is attached to an agent's node, in ``AgentNode.parts``."""
-
-    def records(self, records: list[Record]) -> None:
-        """See the agent's records, after its messages have left."""
-
-    def report(self, now: float) -> None:
-        """Called ten times a second."""
 
 
 def _resume(name: str, place: Placement) -> Agent:
@@ -50,13 +41,18 @@ def _resume(name: str, place: Placement) -> Agent:
     scenario, job, saved = place.scenario, place.job, log_path(place.folder, name)
     settings = scenario.settings(name)
     hardware = settings.spec.hardware
-    log = read_saved_log(saved).select(settings.columns) if saved.exists() else None
+    log = read_saved_log(saved) if saved.exists() else None
+    log = None if log is None else log.select(settings.columns_of(log.columns))
     angles = bool(hardware and any(channel.unwrap for channel in hardware.states))
     earlier = [record for _, record in JournalReader(place.folder, name).read(steps=angles)]
     complete = not job.collect or any(isinstance(record, Learned) for record in earlier)
+    adapted = next((record for record in reversed(earlier) if isinstance(record, Adapted)), None)
     if not hardware:
-        return make_agent(settings, job, log, complete=complete)
+        simulated = make_agent(settings, job, log, complete=complete)
+        simulated.planner.resumed = adapted
+        return simulated
     agent = HardwareAgent(scenario, name, new_run(), log, control=job.control, complete=complete)
+    agent.planner.resumed = adapted
     seen = (r.states for r in reversed(earlier) if isinstance(r, Step) and np.isfinite(r.states[0]))
     for sensor, value in zip(agent.sensors.all, next(seen, ())):
         if sensor.channel.unwrap:  # so that the count of turns goes on
@@ -94,14 +90,11 @@ class AgentNode(Bridge):
         self._emergency: EmergencyStop | None = None
         if isinstance(agent, RealtimeAgent):
             self._take_orders(agent, place)
-        # A reliable reader loses nothing, but does not hear a best-effort publisher.
-        for qos in (RELIABLE, BEST_EFFORT):
-            self.create_subscription(Float64MultiArray, "setpoint", self._set, qos)
-        self._setpoint = b"", -math.inf
+        listen_for_references(self, agent)
         self._prediction = self.create_publisher(Float64MultiArray, "prediction", RELIABLE)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", RELIABLE)
         self._report_at, self._reports = -math.inf, 0
-        self.parts: list[Part] = []
+        self._telemetry, self._tuning = Telemetry(self, agent), Tuning(self, agent.planner)
 
     def _join_neighbours(self) -> None:
         name, settings = self.agent.name, self.agent.settings
@@ -126,13 +119,6 @@ class AgentNode(Bridge):
         self._emergency = EmergencyStop(
             self, place, folders, lambda: agent.orders.latch, agent.take_latch
         )
-
-    def _set(self, message: Float64MultiArray) -> None:
-        values, now = np.array(message.data), time.monotonic()
-        if values.tobytes() != self._setpoint[0] or now > self._setpoint[1] + _ECHO:
-            self._setpoint = values.tobytes(), now
-            self.agent.planner.request_setpoint(values)
-            self.flush()
 
     def _obey(
         self, agent: RealtimeAgent, order: str, _: Trigger.Request, response: Trigger.Response
@@ -160,8 +146,7 @@ class AgentNode(Bridge):
 
     def _save(self, records: list[Record]) -> None:
         super()._save(records)
-        for part in self.parts:
-            part.records(records)
+        self._telemetry.publish(records)
 
     def chores(self, steady_now: float) -> None:
         if self._hardware:
@@ -188,8 +173,8 @@ class AgentNode(Bridge):
             status = functools.partial(agent_status, self.agent, self.get_namespace(), now)
             publish_status(self, self._diagnostics, status)
         self._reports += 1
-        for part in self.parts:
-            part.report(now)
+        self._telemetry.update_status()
+        self._tuning.show()
 
     def _part(self) -> None:
         try:

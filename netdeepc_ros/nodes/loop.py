@@ -38,11 +38,11 @@ class Shell(Node):
         self.wake = self.seen = -math.inf
         self.steady_wake = math.inf
         self.done = self.busy = False
-        self.add_on_set_parameters_callback(self._keep_clock)
+        self.add_on_set_parameters_callback(self.keep_clock)
         for service in self.services:  # so far, only those for parameters
             service.callback = functools.partial(_refuse_on_error, service.callback)
 
-    def _keep_clock(self, parameters: Sequence[Any]) -> SetParametersResult:
+    def keep_clock(self, parameters: Sequence[Any]) -> SetParametersResult:
         if any(p.name == "use_sim_time" and p.value is not self.sim_time for p in parameters):
             reason = "use_sim_time cannot change while the node runs; give it at the start"
             return SetParametersResult(successful=False, reason=reason)
