@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtri
 
 from ..core.arrays import Array
 from ..core.errors import listed
@@ -16,6 +17,8 @@ from .validation import cross_validate
 _FEWEST_MOVES = 6
 _SMALLEST_MOVE = 0.02  # of the input's range
 _NO_BETTER = 0.95  # of the error of holding
+_CHANCE = 1e-4  # that a signal with no effect seems to have one
+_NO_EFFECT = 1e-7  # in spreads a step
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,17 @@ def assess(settings: AgentSettings, log: Log, predictor: Predictor | None = None
     if result is None:
         return Quality(len(log), log.episodes, None, None, 0, who)
     return Quality(len(log), log.episodes, result.error, result.hold_error, result.steps, who)
+
+
+def acting(predictor: Predictor, samples: int) -> Array:
+    """Which columns of the local log are seen to move one of the agent's states."""
+    n, spread = len(predictor.offset), predictor.spread
+    bar = chdtri(predictor.window, _CHANCE / n)
+    if predictor.evidence is not None:
+        return predictor.evidence > bar
+    effect = np.abs(predictor.gain * spread / spread[:n, None, None]).max(axis=1)
+    doubt = predictor.residual * np.sqrt(bar / samples)
+    return (effect > np.maximum(doubt, _NO_EFFECT)[:, None]).any(axis=0)
 
 
 def count_moves(signal: Array) -> int:
