@@ -22,6 +22,10 @@ DATED = {
     "another language": {"Zeitstempel": stamps("%d.%m.%Y %H:%M")},
     "no heading": {"": stamps()},
     "weekday": {"when": stamps("%a %d %b %Y %X")},
+    "ctime": {"when": [moment.ctime() for moment in moments()]},
+    "a French month": {"quand": stamps("%d janv. %Y %H:%M")},
+    "hours and minutes run together": {"Date": stamps("%F"), "Time": stamps("%H%M")},
+    "and seconds": {"Date": stamps("%F"), "Time": stamps("%H%M%S")},
     "compact": {"when": stamps("%Y%m%d%H%M%S")},
     "Japanese": {"日時": stamps("%Y年%m月%d日 %H:%M")},
     "a named zone": {"when": stamps("%d-%b-%y %I:%M:%S %p EST", start=datetime(2024, 1, 15, 1))},
@@ -69,6 +73,7 @@ def test_a_rising_column_is_found_and_shows_the_gaps(tmp_path, form):
     ("columns", "message"),
     [
         ({"Zeit": SECONDS / 7}, "column 3 'Zeit' rises like a time"),
+        ({"left": SECONDS[::-1]}, "column 3 'left' rises like a time"),
         ({"sent": stamps(), "seen": stamps("%F %X", 120, 450)}, "could each be the time"),
         ({"time": SECONDS / 60, "date": stamps()}, "could each be the time"),
         ({"quand": stamps("%d janv. %Y %Hh%M")}, "in a form that is not read"),
@@ -96,6 +101,33 @@ def test_simulinks_tout_is_a_clock_and_a_short_vector_is_none(tmp_path):
     assert "the clock is column 2 'tout'" in load_logs(room(), [tmp_path / "a.mat"])[1][-1]
     savemat(tmp_path / "a.mat", {"gains": np.arange(9.0) / 3, **SIGNALS})
     assert "has no time column" in load_logs(room(), [tmp_path / "a.mat"])[1][-1]
+
+
+@pytest.mark.parametrize(
+    "columns", [{"Zeit": SECONDS % 3600}, {"k": np.arange(120) // 4 + range(120)}]
+)
+def test_restarts_and_skipped_rows_under_any_heading(tmp_path, columns):
+    period = 900 if "Zeit" in columns else 1
+    assert load_logs(room(period), [saved(tmp_path, csv(columns | SIGNALS))])[0].episodes == 30
+
+
+def test_a_daily_log_and_another_agents_rising_signal(tmp_path):
+    daily = csv({"Date": stamps("%F", 120, 86400), "meter": SECONDS, **SIGNALS})
+    assert "clock is column 1" in load_logs(room(86400), [saved(tmp_path, daily)])[1][-1]
+    path = saved(tmp_path, csv({"b.temp": SECONDS / 7, "a.temp": LOG[:, 0], "a.valve": LOG[:, 1]}))
+    assert_log(load_logs(room(agents="ab"), [path], ["a.temp", "a.valve"])[0], LOG)
+
+
+def test_the_points_in_a_date_do_not_make_commas_mark_thousands(tmp_path):
+    temp = [f"{value:.3f}".replace(".", ",") for value in LOG[:, 0]]
+    columns = {"Datum": stamps("%d.%m.%Y"), "Zeit": stamps("%X"), "temp": temp, "valve": range(120)}
+    with pytest.raises(InputError, match=r"'20,000' could mark decimals.*data\.decimal"):
+        load_logs(room(), [saved(tmp_path, csv(columns, ";"))])
+
+
+def test_a_date_and_a_time_in_a_table_of_spaces(tmp_path):
+    text = csv({"Date": stamps("%F"), "Time": stamps("%X"), **SIGNALS}, " ")
+    assert_log(load_logs(room(), [saved(tmp_path, text)])[0], LOG)
 
 
 def test_with_no_clock_a_column_of_runs_parts_the_episodes(tmp_path):

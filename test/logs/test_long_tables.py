@@ -42,6 +42,7 @@ ALL = np.ones(120, bool)
         ("Raum", (1, 2), {}),
         ("Raum", (1, 2), {"lag": 450}),
         ("Raum", (1, 2), {"interleaved": False, "times": np.array(stamps())}),
+        ("zone", (1, 2), {"interleaved": False, "lag": 900 * 120}),
         ("room_id", (101.0, 102.0), {"interleaved": False}),
     ],
 )
@@ -73,7 +74,7 @@ def test_a_value_or_a_key_that_is_not_there(tmp_path):
 def test_labels_that_are_no_keys_leave_the_rows_together(tmp_path):
     blocks = zones("run", ("first", "second"), interleaved=False)
     blocks |= {
-        "mode": np.where(blocks["valve"] > 50, "heat", "idle"),
+        "sensor status": np.where(blocks["valve"] > 50, "heat", "idle"),
         "gain": np.repeat([1, 2], 120),
     }
     log, _ = load_logs(room(), [saved(tmp_path, csv(blocks))])

@@ -166,7 +166,7 @@ def test_own_form_round_trips_bit_for_bit(tmp_path, first):
     steps = np.arange(30) + np.arange(30) // 3
     write_table(tmp_path / "log.csv", SIGNALS, first + steps, values, 0.5)
     foreign = rig(columns=dict(zip(SIGNALS, (4, 3, 2, 1))), time=5, time_unit="ms")
-    for scenario in (rig(), foreign):
+    for scenario in (rig(), foreign, rig(header_line=3, delimiter="tab", on_change=True)):
         log, _ = load_logs(scenario, [tmp_path])
         np.testing.assert_array_equal(log.values, values)
         np.testing.assert_array_equal(log.steps, steps)

@@ -28,7 +28,7 @@ def test_no_sound_row_is_lost(tmp_path, kind):
 
 @pytest.mark.parametrize("value", [-127, 85, 0, 3276.7, -9999, 1e30, 25.5])
 @pytest.mark.parametrize(
-    "rows", [[40], [20, 22, 23, 90], list(range(50, 70)), list(range(5, 115, 5))]
+    "rows", [[40], [20, 22, 23, 90], list(range(50, 70)), list(range(5, 115, 3))]
 )
 @pytest.mark.parametrize("noise", [0, 0.05])
 def test_exactly_the_wild_rows_are_left_out(tmp_path, rows, value, noise):
@@ -45,11 +45,12 @@ def test_a_spike_within_the_range_of_a_slow_signal(tmp_path):
 
 
 def test_at_the_ends_of_an_episode_only_a_code_is_left_out(tmp_path):
-    log, _ = load_logs(room(), [spoiled(tmp_path, [0, 119], -127)])
-    np.testing.assert_array_equal(log.values, LOG[1:-1])
-    log, notes = load_logs(room(), [spoiled(tmp_path, [0], 85)])
+    for code in (-127, 85):
+        log, _ = load_logs(room(), [spoiled(tmp_path, [0, 119], code)])
+        np.testing.assert_array_equal(log.values, LOG[1:-1])
+    log, notes = load_logs(room(), [spoiled(tmp_path, [0], 70)])
     assert len(log) == 120
-    assert "line 2, column 2 'temp' (85): far from all other values" in notes[0]
+    assert "line 2, column 2 'temp' (70): far from all other values" in notes[0]
 
 
 @pytest.mark.parametrize(("value", "rows"), [(-127, 119), (-9999, 119), (5000, 119), (150, 120)])

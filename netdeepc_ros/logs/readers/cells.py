@@ -39,7 +39,8 @@ class Numbers:
         votes = {".": 0, ",": 0}
         for cell in sample:
             mark = cell[max(cell.rfind("."), cell.rfind(",")) :][:1]
-            if mark in votes and _NUMBER.fullmatch(cell) and not _GROUPED[mark].fullmatch(cell):
+            once = mark in votes and cell.count(mark) == 1  # 31.01.2024 is no number
+            if once and _NUMBER.fullmatch(cell) and not _GROUPED[mark].fullmatch(cell):
                 votes[mark] += 1
         comma = decimal == "comma" if decimal else votes[","] > votes["."]
         self._mark, self._group = (",", ".") if comma else (".", ",")

@@ -18,6 +18,7 @@ _DAY_NUMBERS = {
     "MATLAB's day numbers": (7e5, 7.8e5, 719529),
 }
 _EPOCH_UNITS = ((1e17, "ns"), (1e14, "us"), (1e11, "ms"), (1e9, "s"))
+_PACKED_TIMES = {"hhmm": 100, "hhmmss": 1}
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 
 
@@ -37,6 +38,9 @@ class Part:
     def seconds(self, values: Array) -> Array:
         if self.form == "yyyymmdd":
             return _midnights(values // 10_000, values // 100 % 100, values % 100)
+        if self.form in _PACKED_TIMES:
+            packed = values * _PACKED_TIMES[self.form]
+            return 3600 * (packed // 10_000) + 60 * (packed // 100 % 100) + packed % 100
         seconds = self.factor * (values - self.origin)
         return seconds.round(3) if self.origin else seconds  # a day number holds no more
 
@@ -58,7 +62,7 @@ class Clock:
     @property
     def daily(self) -> bool:
         """Whether it starts again at midnight."""
-        return [part.form for part in self.parts] == ["times of day"]
+        return len(self.parts) == 1 and self.parts[0].form in ("times of day", *_PACKED_TIMES)
 
     def seconds(self, cells: Array) -> Array:
         """The time of each row, from the cells of ``columns``."""
@@ -89,6 +93,13 @@ def evident_part(column: int, name: str, trend: Trend, unit: str, period: float)
         return Part(column, f"in {unit}", TIME_UNITS[unit], absolute=unit == implied)
     if implied:
         return Part(column, f"{implied} since 1970", TIME_UNITS[implied], absolute=True)
+    for form, factor in _PACKED_TIMES.items():  # 0945 to 1000 is as long as 0930 to 0945
+        packed, part = trend.values * factor, Part(column, form)
+        valid = (packed >= 0) & (packed <= 240_000) & (packed % 100 < 60) & (packed % 10_000 < 6000)
+        if valid.all() and not trend.advances_by(period):
+            regular = Trend(part.seconds(trend.values)).regular(0.01)
+            if regular >= 0.9 and regular > trend.regular(0.01):
+                return part
     return None
 
 

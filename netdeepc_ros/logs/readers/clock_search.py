@@ -155,18 +155,13 @@ class _Search:
     def _rising(self) -> Part | None:
         """A column of numbers under any heading, if its unit is evident or its step fits."""
         numbers = [c for c in self._free if self._sheet.kind(c) is Kind.NUMBER]
-        rising = [c for c in numbers if self._trend(c).rising >= 0.9 and not self._is_day(c)]
-        rising = [c for c in rising if len(self._trend(c).values) > 5 and not self._numbers_rows(c)]
-        steady = [column for column in rising if self._trend(column).steady]
-        told = [p for c in rising if (p := self._evident(c)) and (c in steady or "1970" in p.form)]
-        units = [self._unit] if self._unit else list(TIME_UNITS)
-        fitting = [
-            Part(column, f"in {unit}, by its step", TIME_UNITS[unit])
-            for column in steady
-            for unit in units
-            if self._trend(column).advances_by(self._period / TIME_UNITS[unit])
-            and (self._unit or not self._evident(column))
-        ]
+        running = [c for c in numbers if self._trend(c).runs and not self._is_day(c)]
+        counters = [column for column in running if self._numbers_rows(column)]
+        running = [column for column in running if column not in counters]
+        steady = [column for column in running if self._trend(column).steady]
+        evident = filter(None, (self._evident(c) for c in running if self._trend(c).rising >= 0.9))
+        told = [part for part in evident if part.column in steady or "1970" in part.form]
+        fitting = list(filter(None, map(self._by_step, running)))
         sure = [part for part in fitting if not self._trend(part.column).counts]
         if told and not (self._unit and fitting):
             return self._agreed([part for part in told if part.absolute] or told + sure)
@@ -174,9 +169,23 @@ class _Search:
         regular = [c for c in steady if self._trend(c).regular(0.05) >= 0.9]
         if sure or (fitting and all(self._trend(column).counts for column in regular)):
             return (sure or fitting)[0]
-        doubtful = [c for c in rising if c in steady or (c == 0 and self._trend(c).moving > 0.95)]
-        if doubtful:
-            raise self._question(doubtful, f"rise{'s' * (len(doubtful) == 1)} like a time")
+        first = self._trend(0) if running[:1] == [0] else None
+        if first and first.rising * first.moving > 0.95 and len(first.values) > 5:
+            steady = sorted({0, *steady})
+        if steady:
+            raise self._question(steady, f"rise{'s' * (len(steady) == 1)} like a time")
+        return self._by_step(0) if 0 in counters and self._period == 1 else None
+
+    def _by_step(self, column: int) -> Part | None:
+        """The column as a clock, if it advances by one period. One that falls may count down."""
+        trend = self._trend(column)
+        restarts = trend.moving > 0.9 and trend.regular(0.25) >= 0.5
+        if trend.falls or not (trend.steady or (restarts and (column == 0 or not trend.counts))):
+            return None
+        units = [self._unit] if self._unit else [] if self._evident(column) else list(TIME_UNITS)
+        for unit in units:
+            if trend.advances_by(self._period / TIME_UNITS[unit]):
+                return Part(column, f"in {unit}, by its step", TIME_UNITS[unit])
         return None
 
     def _numbers_rows(self, column: int) -> bool:
@@ -194,8 +203,10 @@ class _Search:
         return calendar_clock(columns) if len(columns) >= 3 and numbers else None
 
     def _is_day(self, column: int) -> bool:
-        """Whether a column tells the day and not the time."""
+        """Whether a column tells the day, where the time of day is needed too."""
         kind = self._sheet.kind(column)
+        if self._period >= DAY:
+            return False
         if kind is not Kind.DATE and not name_and_unit(self._names[column])[0].startswith("da"):
             return False
         part, values = self._part(column), self._trend(column).values
@@ -210,7 +221,7 @@ class _Search:
         """Whether one column holds the days within which another counts."""
         if not self._is_day(day) or self._part(time).absolute:
             return False
-        if self._sheet.kind(time) is Kind.TIME_OF_DAY or self._is_fraction(time):
+        if Clock((self._part(time),)).daily or self._is_fraction(time):
             return True
         days, times = np.diff(self._sheet.peek(day)), np.diff(self._sheet.peek(time))
         return bool(days.any()) and np.array_equal(days > 0, times < 0)

@@ -13,8 +13,11 @@ from ...core.errors import InputError
 from .cells import UNUSABLE, is_missing
 
 DAY = 86400
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = f"({'|'.join(_MONTHS)})[a-z]*"
+_MONTHS = (  # how they begin in English, German, French, Spanish, Italian, Dutch and Portuguese
+    *("jan|ene|gen", "feb|f[eé]v", "m[aä]r|mr[zt]", "a[pvb]r", "ma[yig]|mei", "jun|juin|giu"),
+    *("jul|juil|lug", "aug|ago|ao[uû]", "sep|set", "o[cktu]t", "nov", "d[eéi]c|dez"),
+)
+_MONTH = rf"({'|'.join(_MONTHS)})[^\W\d_]*"
 _ZONES = {  # hours ahead of UTC
     "Z": 0,
     "UTC": 0,
@@ -52,14 +55,20 @@ _STAMP = re.compile(rf"(?=.)({_DATE}(,? +|[T_]|$))?({_CLOCK})?", re.IGNORECASE)
 _COMPACT = re.compile(  # 20240131T134500
     r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)[T_ -]?([0-2]\d):?([0-5]\d):?([0-5]\d(?:\.\d+)?)?Z?"
 )
+_CTIME = re.compile(
+    r"[A-Z][a-z]{2} (\w{3}) +(\d\d?) (\d\d:.{5,12}) (\d{4})"
+)  # Wed Jan 31 13:45:00 2024
 _ENERGYPLUS = re.compile(r"\s*\d\d/\d\d  \d\d:\d\d:\d\d\s*")
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
 def _parse(cell: str) -> re.Match[str] | None:
+    if stamp := _STAMP.fullmatch(cell):
+        return stamp
     if compact := _COMPACT.fullmatch(cell):
-        cell = "{}-{}-{} {}:{}:{}".format(*compact.groups("00"))
-    return _STAMP.fullmatch(cell)
+        return _STAMP.fullmatch("{}-{}-{} {}:{}:{}".format(*compact.groups("00")))
+    ctime = _CTIME.fullmatch(cell)
+    return ctime and _STAMP.fullmatch("{0} {1} {3} {2}".format(*ctime.groups()))
 
 
 def is_date(cell: str) -> bool:
@@ -142,8 +151,9 @@ def _midnight(text: str | None, order: str) -> int:
     if not text:
         return 0
     parts = re.findall(r"\d+", text)
-    if month := re.search(_MONTH, text.lower()):
-        parts, order = [parts[0], str(_MONTHS.index(month[1]) + 1), parts[1]], "dmy"
+    if named := re.search(_MONTH, text.lower()):
+        month = next(i for i, forms in enumerate(_MONTHS, 1) if re.match(forms, named[1]))
+        parts, order = [parts[0], str(month), parts[1]], "dmy"
     a, b, c = map(int, parts)
     century = 2000 if len(parts[2]) <= 2 else 0
     if len(parts[0]) == 4:

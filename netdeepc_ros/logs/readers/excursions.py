@@ -12,6 +12,7 @@ from ...core.arrays import Array
 from .recording import Stream
 
 _LEAP = 10  # times a signal's ordinary move
+_LEAST_CALM = 10  # moves from which the ordinary one is judged
 _LONGEST = 5  # samples of an excursion whose values differ
 _START = 4  # samples in which an episode may still show what came before it
 _NEAR = 6  # periods within which a cause or an effect is looked for
@@ -56,7 +57,10 @@ def unexplained(
     if not odd.any():
         return
     times, follows, others = trace.times, trace.follows(), list(related)
-    ordinary = _typical(np.diff(values)[follows & ~odd[1:] & ~odd[:-1]])
+    calm = np.diff(values)[follows & ~odd[1:] & ~odd[:-1]]
+    ordinary = _typical(calm)
+    if len(calm) < _LEAST_CALM or not ordinary > 0:
+        return
     edges = np.flatnonzero(np.diff(odd, prepend=False, append=False))
     first, last = edges[::2], edges[1::2] - 1
     before, after = np.maximum(first - 1, 0), np.minimum(last + 1, len(values) - 1)
@@ -64,7 +68,7 @@ def unexplained(
     def leaps(of: Array) -> Array:
         return np.maximum(abs(of[first] - of[before]), abs(of[last] - of[after]))
 
-    alone = (leaps(values) > _LEAP * ordinary) & (ordinary > 0)
+    alone = leaps(values) > _LEAP * ordinary
     for other in others:
         if alone.any():  # in a linear plant, a cause is as unusual as its effect
             moves = _moves_near(other, times[[before, first, last, after]], _NEAR * period)
@@ -94,15 +98,18 @@ def _odd(values: Array) -> Array:
 def _far(values: Array) -> Array:
     """Values that an empty stretch, wider than the range of the rest, parts from the rest."""
     ranked = np.sort(values)
-    low, high = len(ranked) // 4, len(ranked) - 1 - len(ranked) // 4
+    low, high = 2 * len(ranked) // 5, len(ranked) - 1 - 2 * len(ranked) // 5
     gaps = np.diff(ranked)
     least = 10 * gaps[gaps > 0].min(initial=np.inf)  # one step of a coarse sensor is no gap
     while True:
         wide = np.flatnonzero(gaps > max(ranked[high] - ranked[low], least))
         below, above = wide[wide < low], wide[wide >= high]
         core = (below[-1] + 1 if len(below) else 0, above[0] if len(above) else len(gaps))
-        if core == (low, high):
+        if core == (low, high) and high - low + 1 >= 0.6 * len(ranked):
             return (values < ranked[low]) | (values > ranked[high])
+        if core == (low, high):  # too few to be the rest: cross the narrower gap
+            down = gaps[low - 1] if low else np.inf
+            core = (low - 1, high) if high == len(gaps) or down < gaps[high] else (low, high + 1)
         low, high = core
 
 

@@ -37,13 +37,7 @@ def read_sheet(path: Path, sheet: Sheet, request: Request) -> Recording:
         groups.setdefault(place.rows, []).append(signal)
     streams = [s for rows, signals in groups.items() for s in table.streams(rows, signals)]
     request.refuse_shared(header.file, {o.signal: o.place for s in streams for o in s.origins})
-    # Rows that a key has parted must still be on one clock.
-    extents = {(s.takes[-1], 0 if table.clock_text else len(s.times)) for s in streams}
-    if (
-        len({origin.place.partition(" where ")[2] for s in streams for origin in s.origins})
-        > 1
-        < len(extents)
-    ):
+    if len(table.extents) > 1:
         raise InputError(
             f"{header.file}: the rows of its signals cannot be lined up; give it a time column "
             "with a time zone, and sort it by time"
@@ -52,7 +46,10 @@ def read_sheet(path: Path, sheet: Sheet, request: Request) -> Recording:
 
 
 class _Table:
-    """The cells of the signals and of the clock, in every row that some signal needs."""
+    """The cells of the signals and of the clock, in every row that some signal needs.
+
+    ``extents`` has one entry if all the groups of rows read so far are on one clock.
+    """
 
     def __init__(
         self, sheet: Sheet, keys: Keys, places: dict[str, Place], request: Request
@@ -60,6 +57,8 @@ class _Table:
         self._sheet, self._keys, self._places, self._request = sheet, keys, places, request
         self._header = header = sheet.header
         self._own_form = request.wrote(header)
+        self._on_change = False if self._own_form else request.options.on_change
+        self.extents: set[tuple[int, int]] = set()
         taken = list(dict.fromkeys(place.column for place in places.values()))
         self._clock, step = _find_clocks(sheet, taken, request)
         self._timing = [*(self._clock.columns if self._clock else ()), *step]
@@ -100,7 +99,7 @@ class _Table:
             if place >= len(signals) or signals[place] not in request.optional:
                 label = header.label(columns[place]) + self._keys.describe(choice)
                 raise InputError(f"{header.file}: column {label} is empty; fill it, or map another")
-        own_rate = "__time" in header.names or request.options.on_change
+        own_rate = "__time" in header.names or self._on_change
         sparse = empty.mean(axis=0) > (0 if own_rate else _SPARSE)
         sparse &= (self._clock is not None) | empty.all(axis=0)
         sparse[len(signals) :] = False
@@ -116,6 +115,7 @@ class _Table:
                 return
         self._note_missing(missing & ~(empty & sparse), rows, columns)
         order, times, takes = self._in_order(choice, rows, times, not sparse.any())
+        self.extents.add((takes[-1], 0 if self.clock_text else len(rows)))
         for names, filled in parts:
             if filled[order].any():
                 yield self._stream(choice, names, rows[order], times, takes, filled[order])
@@ -149,19 +149,16 @@ class _Table:
         request, header = self._request, self._header
         places = [self._places[signal] for signal in signals]
         values = self._cells[rows[:, None], [self._at[place.column] for place in places]]
-        origins = []
+        origins, word = [], self._sheet.row_word
         for i, (signal, place) in enumerate(zip(signals, places)):
             label = f"column {header.label(place.column)}{self._keys.describe(choice)}"
-            row_word = self._sheet.row_word
-            origins.append(
-                Origin(signal, header.file, label, row_word, place.source, self._own_form)
-            )
+            origins.append(Origin(signal, header.file, label, word, place.source, self._own_form))
             values[:, i] = origins[-1].convert(values[:, i])
-        on_change = request.options.on_change and self._clock and not self._own_form
-        if request.options.on_change is None and choice and self._clock and len(signals) == 1:
+        on_change = bool(self._on_change and self._clock)
+        if self._on_change is None and choice and self._clock and len(signals) == 1:
             period, is_input = request.scenario.sample_time, signals[0] in request.inputs
             on_change = logged_on_change(times[own] / period, values[own, 0], is_input)
-        stream = Stream(tuple(origins), times, takes, self._numbers[rows], values, bool(on_change))
+        stream = Stream(tuple(origins), times, takes, self._numbers[rows], values, on_change)
         return stream.samples(own).without_repeats()
 
     def _unchosen(
@@ -221,6 +218,10 @@ def _find_clocks(
     )
     if request.wrote(sheet.header):
         return Clock((Part(1, "in s"),)), steps
+    if not request.options.time:  # a signal that is not wanted now is no clock either
+        taken = taken + [
+            c for c, key in enumerate(sheet.header.plain) if key in request.signal_names
+        ]
     return find_clock(sheet, taken, request.options, request.scenario.sample_time), steps
 
 

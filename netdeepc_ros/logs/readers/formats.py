@@ -43,7 +43,9 @@ def open_sheets(path: Path, options: LogMapping, notes: list[str]) -> list[Sheet
             text = decode_text(path, file.read(), options.encoding)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
-    if is_lvm(text) and not options.header_line:
+    if text.startswith("step,time,") and path.name == "log.csv":  # options are for other files
+        options = replace(options, header_line=None, delimiter="", decimal="")
+    elif is_lvm(text) and not options.header_line:
         text, options = lvm_table(str(path), text, options)
     return [TextTable(str(path), text, options, notes)]
 

@@ -1,5 +1,6 @@
 """Long tables: key columns, such as a zone or an ``entity_id``, say what each row is about."""
 
+import re
 from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import TypeAlias
@@ -9,7 +10,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError, listed
 from ...scenario.log_mapping import Where
-from .names import Header, words
+from .names import Header
 from .sheet import Kind, Labels, Sheet
 
 # For each key column that has been chosen from, the codes of the values that were chosen.
@@ -20,7 +21,10 @@ _KEY_WORDS = {
     *("zone", "room", "entity", "sensor", "device", "tag", "location", "field", "measurement"),
     *("host", "point", "channel", "node", "agent", "robot", "id", "name", "variable", "signal"),
 }
-_EPISODE_WORDS = {"run", "episode", "trial", "experiment", "test", "batch", "session", "rollout"}
+_NUMBERED_KEYS = {("zone",), ("room",), ("id",)}
+_EPISODE = re.compile(
+    "(run|episode|trial|experiment|test|batch|session|rollout)(id|no|nr|number|name|index)?"
+)
 
 
 class Keys:
@@ -108,7 +112,7 @@ class Keys:
 
     def episodes(self, used: Collection[int]) -> int | None:
         """The column that numbers the experiments, if there is one."""
-        found = (c for c in self._whole_or_text(used) if self._says(c, _EPISODE_WORDS))
+        found = (c for c in self._whole_or_text(used) if self._is_episode(c))
         return next(found, None)
 
     def unchosen(
@@ -123,31 +127,27 @@ class Keys:
         stalls = np.count_nonzero(np.diff(times) <= 0)
         overlap = np.count_nonzero(times[1:] <= np.fmax.accumulate(times)[:-1]) > 0.2 * len(times)
         repeats = np.count_nonzero(np.diff(times) == 0) > 0.2 * len(times)
+        free = (column for column in self._whole_or_text(used) if not self._is_episode(column))
         suspects = [
-            column
-            for column in self._whole_or_text(used)
-            if not self._says(column, _EPISODE_WORDS)
-            and (column in self.texts or overlap or _cycles(self._sheet.peek(column)))
+            c
+            for c in free
+            if overlap or c in self.texts or self._is_named_key(c) or _cycles(self._sheet.peek(c))
         ]
         self._load(suspects)
-        for column in sorted(suspects, key=lambda c: not self._says(c, _KEY_WORDS)):
+        for column in sorted(suspects, key=lambda c: not self._is_named_key(c)):
             codes = self.labels(column).codes
-            if len(codes) <= rows.max(initial=0):
+            codes = codes[rows] if len(codes) > rows.max(initial=0) else codes[:0]
+            count, filled = len(np.unique(codes[codes > 0])), np.count_nonzero(codes)
+            if not 1 < count <= filled / 2 or filled < len(codes) / 2:
                 continue
-            codes, text, named = codes[rows], column in self.texts, self._says(column, _KEY_WORDS)
-            count = len(np.unique(codes[codes > 0]))
-            if not 1 < count <= np.count_nonzero(codes) / 2 or codes.astype(bool).mean() < 0.5:
-                continue
-            order = np.argsort(codes, kind="stable")
-            same = np.diff(codes[order]) == 0
+            order, named = np.argsort(codes, kind="stable"), self._is_named_key(column)
+            same, changes = np.diff(codes[order]) == 0, np.count_nonzero(np.diff(codes))
             left = np.count_nonzero(np.diff(times[order])[same] <= 0)
-            if text:
-                is_key, mixed = (
-                    named or left < 0.75 * stalls,
-                    np.diff(codes).astype(bool).mean() > 0.3,
-                )
+            if column in self.texts:
+                is_key, mixed = named or left < 0.75 * stalls, changes > 0.3 * len(codes)
             else:  # a number that changes when the clock restarts may be just a setting
                 is_key = overlap and left <= 0.1 * stalls and (named or absolute or repeats)
+                is_key |= self._header.plain[column][-1:] in _NUMBERED_KEYS and changes < count
                 mixed = _cycles(codes)
             if is_key or (mixed and _smoother(states, codes, order, same)):
                 return column
@@ -167,8 +167,11 @@ class Keys:
             *filter(is_whole, numbers),
         ]
 
-    def _says(self, column: int, known: set[str]) -> bool:
-        return bool(known & set(words(self._header.names[column])))
+    def _is_named_key(self, column: int) -> bool:
+        return not _KEY_WORDS.isdisjoint(self._header.plain[column][-1:])
+
+    def _is_episode(self, column: int) -> bool:
+        return bool(_EPISODE.fullmatch("".join(self._header.plain[column])))
 
 
 def _number(text: str) -> float | None:

@@ -126,6 +126,7 @@ def _header(
     texts = texts[:3] if headed else texts[-3:]  # groups, names and units
     rows = [[cell.strip() for cell in row] for row in split(texts, delimiter)]
     if delimiter == " ":  # names may hold single spaces where wider gaps part them
+        rows = [row if len(row) == width else _date_with_time(row) for row in rows]
         wide = [re.split(r"\s{2,}|\t", text.strip()) for text in texts]
         rows = [row if len(row) == width else other for row, other in zip(rows, wide)]
         rows = [row for row in rows if len(row) == width]
@@ -155,6 +156,12 @@ def _header(
     marks = max(below, key=_known_units, default=[""] * len(names))
     named = [f"{name} ({unit})" if unit else name for name, unit in zip(names, marks)]
     return named, _known_units(marks) > 0
+
+
+def _date_with_time(names: list[str]) -> list[str]:
+    """Split on spaces, a date and its time are one cell, so their two names are one."""
+    at = next((i for i, name in enumerate(names) if name.lower().startswith("dat")), len(names))
+    return [*names[:at], " ".join(names[at : at + 2]), *names[at + 2 :]] if names[at:] else names
 
 
 def _known_units(row: Sequence[str]) -> int:

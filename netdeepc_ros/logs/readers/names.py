@@ -71,7 +71,7 @@ class Header:
         if len(found) > 1:
             raise InputError(
                 f"{self.file}: '{name}' fits columns {self.describe(found)}; "
-                "give the position of the one you mean in the scenario's data section"
+                "give the position of the one you mean in data.columns, or in data.time"
             )
         return found[0] if found else None
 

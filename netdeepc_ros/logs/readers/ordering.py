@@ -50,16 +50,17 @@ def in_order(
 def logged_on_change(periods: Array, values: Array, is_input: bool) -> bool:
     """Whether a signal's readings, at times counted in sample periods, skip those that repeat.
 
-    They pause often, and yet hardly ever repeat. Of a measurement that shows only if it is so
-    coarse that it would repeat: it often moves by its smallest step, and after uneven pauses.
+    They pause, and yet hardly ever repeat. That is evidence for an input that pauses often, and for
+    any signal so coarse that it would repeat: it often moves by its smallest step.
     """
-    waits, moves = np.diff(periods), np.abs(np.diff(values))
-    if not len(waits):
+    pauses, moves = np.diff(periods) > 1.5, np.abs(np.diff(values))
+    if not len(moves):
         return is_input
-    if (moves == 0).mean() > 0.02 or (waits > 1.5).mean() < (0.2 if is_input else 0.05):
+    if not pauses.any() or (moves == 0).mean() > 0.02:
         return False
+    if is_input and pauses.mean() >= 0.2:
+        return True
     moves = moves[moves > 0]
-    if is_input or len(moves) < 5:
-        return is_input
-    smallest = np.isclose(moves, moves.min(), rtol=1e-3, atol=0)
-    return bool(smallest.mean() >= 0.25 and Trend(periods).regular(0.2) < 0.95)
+    smallest = np.count_nonzero(moves < 1.001 * moves.min(initial=np.inf))
+    coarse = smallest >= 8 or (smallest >= 4 and 4 * smallest >= len(moves))
+    return bool(coarse and Trend(periods).regular(0.2) < 1)

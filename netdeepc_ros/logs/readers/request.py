@@ -61,6 +61,12 @@ class Request:
             found[signal.split(".")[0]].append(signal)
         return found
 
+    @cached_property
+    def signal_names(self) -> set[tuple[str, ...]]:
+        """The words of the names under which any of the scenario's signals may stand."""
+        mapped = [series_name(source) for source in self.options.columns.values()]
+        return {words(without_unit(name)) for name in [*self.known, *mapped]}
+
     def candidates(self, path: Path, header: Header) -> list[str]:
         """The wanted signals that a file may hold, found without trying each in each file."""
         keys = [*map(words, header.names), *header.plain]

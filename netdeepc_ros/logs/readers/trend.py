@@ -17,7 +17,8 @@ class Trend:
         with np.errstate(over="ignore"):
             changes = np.diff(self.values)
         moves = changes[changes != 0]
-        self._moves = -moves if 2 * np.count_nonzero(moves < 0) > len(moves) else moves
+        self.falls = 2 * np.count_nonzero(moves < 0) > len(moves)
+        self._moves = -moves if self.falls else moves
         forwards = self._moves[self._moves > 0]
         self.step = float(np.sort(forwards)[(len(forwards) - 1) // 2]) if len(forwards) else 0.0
         self.rising = len(forwards) / max(len(moves), 1)

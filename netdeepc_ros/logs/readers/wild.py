@@ -16,6 +16,7 @@ from .recording import Origin, Stream
 from .request import Request
 
 _CODES = (-127, -999, -999.9, -9999, -99999, 999.9, 9999, 99999, -32768, -32767, 32767, 65535)
+_POWER_ON = 85  # what a DS18B20 reads before its first measurement
 _LEAST_ROWS = 12
 
 
@@ -35,23 +36,7 @@ def without_wild(streams: Sequence[Stream], request: Request) -> list[Stream]:
 def _cleaned(stream: Stream, traces: dict[str, Trace], request: Request) -> Stream:
     values = stream.values
     for place, signal in enumerate(stream.signals):
-        trace, doubtful = traces[signal], np.zeros(len(values), bool)
-        wild = np.isfinite(values[:, place])
-        wild[trace.samples] = False
-        suspect = _suspect(signal, trace.values, request)
-        if len(trace.samples) >= _LEAST_ROWS and suspect.any():
-            agent = signal.split(".")[0]
-            agents = (agent, *request.scenario.topology.neighbours[agent])
-            others = (s for name in agents for s in request.by_agent[name] if s != signal)
-            related = (traces[other] for other in others if other in traces)
-            for samples, inside in unexplained(
-                trace, suspect, related, request.scenario.sample_time
-            ):
-                # The plant may be anywhere at the start of an episode, and may run away at its
-                # end. Nothing in the log need explain a disturbance.
-                (wild if inside and signal not in request.disturbances else doubtful)[samples] = (
-                    True
-                )
+        wild, doubtful = _judged(signal, traces, request)
         if wild.any():
             request.notes.append(
                 f"{_named(stream, place, wild)}: wild, so left out of the fit; set "
@@ -65,6 +50,26 @@ def _cleaned(stream: Stream, traces: dict[str, Trace], request: Request) -> Stre
                 "kept; empty the cell if the sensor was at fault"
             )
     return replace(stream, values=values)
+
+
+def _judged(signal: str, traces: dict[str, Trace], request: Request) -> tuple[Array, Array]:
+    """Which samples of a signal are wild, and which are only doubtful."""
+    trace, agent = traces[signal], signal.split(".")[0]
+    values, origin = trace.stream.values[:, trace.place], trace.stream.origins[trace.place]
+    wild, doubtful = np.isfinite(values) & ~trace.known, np.zeros(len(values), bool)
+    suspect = _suspect(signal, trace.values, request)
+    if len(suspect) < _LEAST_ROWS or not suspect.any():
+        return wild, doubtful
+    agents = (agent, *request.scenario.topology.neighbours[agent])
+    others = (other for name in agents for other in request.by_agent[name] if other != signal)
+    related = (traces[other] for other in others if other in traces)
+    for samples, inside in unexplained(trace, suspect, related, request.scenario.sample_time):
+        # The plant may be anywhere at the start of an episode, and may run away at its end.
+        # Nothing in the log need explain a disturbance.
+        clear = inside and signal not in request.disturbances
+        clear |= (_logged(origin, values[samples]).round(4) == _POWER_ON).all()
+        (wild if clear else doubtful)[samples] = True
+    return wild, doubtful
 
 
 def _bounds(signal: str, request: Request) -> tuple[float, float]:

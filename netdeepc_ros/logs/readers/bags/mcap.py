@@ -39,12 +39,7 @@ def salvage(path: Path) -> Iterator[tuple[Channel, int, bytes]]:
     schemas: dict[int, tuple[str, str, str]] = {}
     channels: dict[int, Channel] = {}
     with path.open("rb") as file:
-        # A power cut pads a file with zeros, which could complete its last message.
-        end = path.stat().st_size
-        while end and not (tail := _before(file, end).rstrip(b"\0")):
-            end = max(0, end - (1 << 16))
-        end = max(0, end - (1 << 16)) + len(tail) if end else 0
-        end = path.stat().st_size if path.stat().st_size - end < 64 else end
+        end = _written(file)
         file.seek(len(_MAGIC))
         for opcode, body in _records(path, file, end, outer=True):
             if opcode == _SCHEMA:
@@ -59,9 +54,15 @@ def salvage(path: Path) -> Iterator[tuple[Channel, int, bytes]]:
                 yield channels[number], received, body[22:]
 
 
-def _before(file: BinaryIO, end: int) -> bytes:
-    start = file.seek(max(0, end - (1 << 16)))
-    return file.read(end - start)
+def _written(file: BinaryIO) -> int:
+    """A file's length, less the zeros that a power cut adds, which could complete a message."""
+    size = end = file.seek(0, io.SEEK_END)
+    while end:
+        start = file.seek(max(0, end - (1 << 16)))
+        end = start + len(file.read(end - start).rstrip(b"\0"))
+        if end > start:
+            break
+    return end if size - end >= 64 else size
 
 
 def _records(path: Path, file: BinaryIO, end: int, outer: bool) -> Iterator[tuple[int, bytes]]:

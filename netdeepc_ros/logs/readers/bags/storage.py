@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ....core.errors import InputError
+from ....core.errors import listed
 from ..files import library
 from .mcap import Channel, is_cut_short, salvage
 
@@ -54,10 +54,12 @@ def open_parts(path: Path, stack: ExitStack, notes: list[str]) -> list[Part]:
         else:
             parts.append(_part(stack.enter_context(reader(file))))
         if (log := Path(f"{file}-wal")).exists() and log.stat().st_size:
-            raise InputError(
-                f"{file}: its last messages are still in {log.name}; merge them with "
-                f"sqlite3 {file} 'pragma wal_checkpoint(truncate)'"
+            notes.append(
+                f"{file}: its last messages are still in {log.name}, and are not read; merge them "
+                "with sqlite3's `pragma wal_checkpoint`"
             )
+    if packed := [file.name for file in path.glob("*.zstd")]:
+        notes.append(f"{path}: {listed(packed, 3)} is not read; unpack it with `zstd -d`")
     return parts
 
 
