@@ -132,6 +132,12 @@ def test_an_idl_definition_big_endian_bytes_and_bytes_that_do_not_fit(tmp_path):
             Decoder(tmp_path, channel, "")(wrong)
 
 
+def test_room_left_over_for_an_empty_array(tmp_path):
+    channel = Channel("/a", "lab/msg/Two", "MSG", "float64[] a\nfloat64[] b")
+    message = Decoder(tmp_path, channel, "")(b"\0\1\0\0" + bytes(8) + b"leftover")
+    assert [len(message[name]) for name in "ab"] == [0, 0]
+
+
 def dynamic(k, x):
     values = [{"interface_names": ["effort", "position"], "values": [1, v]} for v in (x, -x)]
     return {"joint_names": ["a", "b"][:: (-1) ** k], "interface_values": values[:: (-1) ** k]}

@@ -109,6 +109,16 @@ def test_optional_columns_are_read_only_if_they_are_there(tmp_path):
     assert (log.columns, len(log)) == (tuple(own), 60)
 
 
+@pytest.mark.parametrize("columns", [{}, {"a.outdoor": "Outdoor", "b.outdoor": "Outdoor"}])
+def test_one_column_serves_every_agent_that_measures_a_disturbance(tmp_path, columns):
+    agent = {"states": ["temp"], "inputs": ["valve"], "disturbances": ["outdoor"]}
+    document = {"sample_time": 1, "agents": {"a": agent, "b": agent}, "data": {"columns": columns}}
+    outdoor = np.where(np.arange(30) == 15, 900, np.sin(TEMP))  # nothing need explain it
+    own = {"a.temp": TEMP, "a.valve": VALVE, "b.temp": -TEMP, "b.valve": -VALVE}
+    log, _ = load_logs(read_scenario(document), [saved(tmp_path, csv(own | {"Outdoor": outdoor}))])
+    assert_log(log.select(["a.outdoor", "b.outdoor"]), np.column_stack([outdoor, outdoor]))
+
+
 def test_the_note_on_a_large_network_shows_the_guesses_and_counts_the_rest(tmp_path):
     scenario = room(agents=[f"r{i}" for i in range(40)])
     columns = dict.fromkeys(scenario.columns[:-1], TEMP) | {"R39 Valve (%)": VALVE}

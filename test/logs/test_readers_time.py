@@ -7,6 +7,8 @@ from log_samples import SIGNALS, TIMES, VALUES, assert_clean, rig, saved, table
 from netdeepc_ros.core.errors import InputError
 from netdeepc_ros.logs.readers import load_logs
 
+LOCAL = ("left.level", "right.level", "left.pump")
+
 
 def part(columns, rows=slice(None), values=VALUES, names=None, times=TIMES):
     header = ["time", *(names or [SIGNALS[c] for c in columns])]
@@ -155,9 +157,8 @@ def test_files_that_do_not_belong_together(tmp_path, other, message):
 
 def test_a_run_folder_falls_back_on_the_agents_logs(tmp_path):
     saved(tmp_path, part([0, 2, 1]), "agents/left/log.csv")
-    local = rig().settings("left").columns
     np.testing.assert_array_equal(
-        load_logs(rig(), [tmp_path], local)[0].values, VALUES[:, [0, 2, 1]]
+        load_logs(rig(), [tmp_path], LOCAL)[0].values, VALUES[:, [0, 2, 1]]
     )
     with pytest.raises(InputError, match=r"cannot find right\.pump"):
         load_logs(rig(), [tmp_path])
@@ -169,7 +170,7 @@ def test_a_run_folder_falls_back_on_the_agents_logs(tmp_path):
 
 def test_one_agent_takes_its_part_of_every_agents_logs(tmp_path):
     files = [saved(tmp_path, part(c), f"{c[0]}.csv") for c in ([2, 0, 3], [0, 2, 1])]
-    log, notes = load_logs(rig(), files, rig().settings("left").columns)
+    log, notes = load_logs(rig(), files, LOCAL)
     np.testing.assert_array_equal(log.values, VALUES[:, [0, 2, 1]])
     assert ["the clock is" in note for note in notes] == [True]
 

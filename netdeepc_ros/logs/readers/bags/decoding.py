@@ -99,10 +99,11 @@ class _Cursor:
         self._order = "<" if ros1 or raw[1] else ">"
         self._raw = raw if ros1 else raw[4:]
         self._types, self._ros1, self._at = types, ros1, 0
+        self._spare = 3  # bytes of padding that may follow a CDR message
 
     def whole(self, name: str) -> dict[str, Any]:
         message = self._message(name)
-        if len(self._raw) - self._at > (0 if self._ros1 else 3):
+        if len(self._raw) - self._at > (0 if self._ros1 else self._spare):
             raise ValueError("it is too long")
         return message
 
@@ -129,6 +130,8 @@ class _Cursor:
         if entry[0] == _NAMED or entry[1][0] == "string":
             return [self._field(*entry) for _ in range(count)]
         form = np.dtype(self._order + _CODES[entry[1][0]])
+        # rclpy reserves room to align even an empty array of doubles, and leaves it at the end.
+        self._spare += 4 * (count == 0 and form.itemsize == 8)
         start = self._take(count * form.itemsize, form.itemsize if count else 1)
         return np.frombuffer(self._raw[start : self._at], form)
 
