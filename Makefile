@@ -18,7 +18,7 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile $(PINS)
 COMPILE := $(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib netdeepc_ros || true
 PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest
 
-.PHONY: install demo test test-ros test-local lint bench
+.PHONY: install demo arm test test-ros test-local lint bench
 
 install: .venv/.everything
 
@@ -38,6 +38,9 @@ demo: .venv/.runtime
 	@if $(BIN)/python -c "import rclpy" 2>/dev/null; then $(BIN)/netdeepc run demo; else \
 	  echo "No ROS 2 is sourced and there are no wheels for this platform: using the local transport."; \
 	  $(BIN)/netdeepc run demo --transport local; fi
+
+arm: install
+	$(BIN)/python examples/play.py arm
 
 lint: install
 	$(BIN)/ruff check .

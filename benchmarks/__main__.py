@@ -7,7 +7,7 @@ import sys
 
 from netdeepc_ros.nodes.environment import prepare
 
-USUAL = ("peers", "bounds", "scale", "crowd", "noise", "links", "faults")
+USUAL = ("peers", "bounds", "scale", "crowd", "noise", "links", "faults", "arm")
 LONG = ("repeat", "soak")
 
 

@@ -11,9 +11,9 @@ from collections import deque
 
 import rclpy
 from arm_model import JOINTS, PERIOD, Arm
-from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
+from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
@@ -21,9 +21,9 @@ from std_msgs.msg import Float64MultiArray
 
 
 class ArmNode(Node):
-    def __init__(self, seed: int, speed: float | None) -> None:
+    def __init__(self, speed: float | None) -> None:
         super().__init__("arm")
-        self.arm, self.speed = Arm(seed), speed
+        self.arm, self.speed = Arm(), speed
         self.commands = deque([(0, [0.0] * len(JOINTS))])  # each with the period in which it came
         self.steps = self.due() if speed is None else round(1 / PERIOD)
         self.states = self.create_publisher(JointState, "joint_states", qos_profile_sensor_data)
@@ -63,12 +63,11 @@ class ArmNode(Node):
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=0, help="of the encoders' noise")
     parser.add_argument("--clock", type=float, metavar="SPEED", help="publish /clock at this speed")
     arguments, ros_arguments = parser.parse_known_args()
-    rclpy.init(args=ros_arguments)
-    with contextlib.suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(ArmNode(arguments.seed, arguments.clock))
+    rclpy.init(args=ros_arguments, signal_handler_options=SignalHandlerOptions.NO)
+    with contextlib.suppress(KeyboardInterrupt):
+        rclpy.spin(ArmNode(arguments.clock))
 
 
 if __name__ == "__main__":

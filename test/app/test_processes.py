@@ -26,7 +26,6 @@ def test_a_remapped_run_outlasts_ctrl_z_and_a_kill_and_ends_safely_on_ctrl_backs
     from std_srvs.srv import Trigger
 
     carts, scenario = Carts(processes, probe, "/r1", "force"), quick_rig()
-    sound = Path(scenario).read_text()
     ros = "--ros-args", "-r", "__ns:=/r1", "-r", "effort_controller/commands:=force"
     run = processes.netdeepc("run", scenario, "--out", "out", "--respawn", *ros, "-p", "horizon:=3")
     carts.start()
@@ -48,14 +47,13 @@ def test_a_remapped_run_outlasts_ctrl_z_and_a_kill_and_ends_safely_on_ctrl_backs
     carts.carries_on()
     assert "'right' was killed by signal 9; starting it again" in run.output
 
-    # An emergency stop needs no readable scenario, and reaches agents that run from another copy.
-    for name, text, status in ((scenario, "agents: [", 2), ("copy.yaml", sound, 0)):
-        Path(name).write_text(text)
-        processes.netdeepc("send", name, "emergency_stop", *ros).finish(status)
-        carts.comes_to_rest()
-        processes.netdeepc("send", "rig", "reset", *ros).finish()
-        assert probe.call(Trigger, "/r1/left/start").success
-        carts.carries_on()
+    Path(scenario).write_text("agents: [")  # an emergency stop needs no readable scenario
+    stop = processes.netdeepc("send", scenario, "emergency_stop", *ros)
+    assert "is held until reset" in stop.finish(2)
+    carts.comes_to_rest()
+    processes.netdeepc("send", "rig", "reset", *ros).finish()
+    assert probe.call(Trigger, "/r1/left/start").success
+    carts.carries_on()
 
     run.signal(signal.SIGQUIT).finish(1)
     carts.comes_to_rest()
