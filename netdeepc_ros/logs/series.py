@@ -9,11 +9,11 @@ from ..core.arrays import Array
 from ..core.errors import InputError
 from ..scenario.fields import Field
 from ..scenario.log_mapping import read_log_mapping
-from .readers.clock_search import find_clock
+from .readers.columns.clock_search import find_clock
+from .readers.columns.trend import Trend
 from .readers.files import MAX_VALUES, check_size
-from .readers.formats import open_sheets
-from .readers.sheet import Kind, Sheet
-from .readers.trend import Trend
+from .readers.sheets.formats import open_sheets
+from .readers.sheets.sheet import Kind, Sheet
 
 _DEFAULTS = read_log_mapping(Field(None, ""), ())
 

@@ -13,7 +13,8 @@ from log_samples import assert_log, csv, moments, room, room_log, saved
 from scipy.io import savemat
 
 from netdeepc_ros.core.errors import InputError
-from netdeepc_ros.logs.readers import arrays, load_logs
+from netdeepc_ros.logs.readers import load_logs
+from netdeepc_ros.logs.readers.sheets import arrays
 
 LOG = room_log(rows=90)
 COLUMNS = {"time": 900 * np.arange(90), "temp": LOG[:, 0], "valve": LOG[:, 1]}

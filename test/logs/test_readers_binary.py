@@ -9,7 +9,8 @@ from log_samples import SIGNALS, TIMES, VALUES, assert_clean, rig, saved
 from scipy.io import savemat
 
 from netdeepc_ros.core.errors import InputError
-from netdeepc_ros.logs.readers import arrays, load_logs
+from netdeepc_ros.logs.readers import load_logs
+from netdeepc_ros.logs.readers.sheets import arrays
 from netdeepc_ros.scenario.load import read_scenario
 
 VECTORS = {signal.replace(".", "_"): column for signal, column in zip(SIGNALS, VALUES.T)}

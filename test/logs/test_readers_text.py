@@ -8,7 +8,8 @@ import pytest
 from log_samples import SIGNALS, TIMES, VALUES, assert_clean, rig, saved, table
 
 from netdeepc_ros.core.errors import InputError
-from netdeepc_ros.logs.readers import files, load_logs, text_table
+from netdeepc_ros.logs.readers import files, load_logs
+from netdeepc_ros.logs.readers.sheets import text_table
 from netdeepc_ros.logs.table import write_table
 
 CLEAN = table()

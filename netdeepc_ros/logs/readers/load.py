@@ -9,13 +9,13 @@ from ...core.errors import InputError, listed
 from ...scenario.model import Scenario
 from ..log import Log, combine
 from .bags import STORAGE, bag_files, read_bag
-from .extract import read_sheet
-from .formats import open_sheets
+from .columns.extract import read_sheet
 from .join import experiments, joined
 from .legend import legends
 from .recording import Recording, holding
 from .request import Request
 from .resample import resample
+from .sheets.formats import open_sheets
 from .wild import without_wild
 
 _MAX_NOTES = 20

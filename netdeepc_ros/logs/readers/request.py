@@ -10,8 +10,8 @@ from pathlib import Path
 from ...core.errors import InputError, listed
 from ...scenario.log_mapping import Source
 from ...scenario.model import Scenario
-from .names import Header, words
-from .units import without_unit
+from .sheets.names import Header, words
+from .sheets.units import without_unit
 
 TELEMETRY = "telemetry"  # the topic on which each agent publishes its signals
 

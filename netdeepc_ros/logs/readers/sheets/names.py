@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from ...core.errors import InputError, listed
+from ....core.errors import InputError, listed
 from .units import split_bracket, without_unit
 
 # X(:,2) and X(2,:) as MATLAB counts, from 1; X[:,1], X[1,:] and X[1] as NumPy does, from 0.

@@ -4,11 +4,11 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from ...core.errors import InputError
-from ...scenario.log_mapping import TIME_UNITS, LogMapping
+from ....core.errors import InputError
+from ....scenario.log_mapping import TIME_UNITS, LogMapping
+from ..sheets.dates import DAY
+from ..sheets.sheet import DATED, Kind, Sheet
 from .clock import CALENDAR, Clock, Part, calendar_clock, evident_part, name_and_unit
-from .dates import DAY
-from .sheet import DATED, Kind, Sheet
 from .trend import Trend
 
 _NAMES = (

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...core.errors import InputError
-from ...scenario.log_mapping import Source
+from ....core.errors import InputError
+from ....scenario.log_mapping import Source
+from ..request import Request, series_name
+from ..sheets.names import Header, words
+from ..sheets.sheet import Kind, Sheet
+from ..sheets.units import split_bracket
 from .clock_search import find_clock
 from .keys import VALUE_NAMES, Choice, Keys
-from .names import Header, words
-from .request import Request, series_name
-from .sheet import Kind, Sheet
-from .units import split_bracket
 
 
 @dataclass(frozen=True)

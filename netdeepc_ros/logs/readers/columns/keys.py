@@ -7,11 +7,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.errors import InputError, listed
-from ...scenario.log_mapping import Where
-from .names import Header
-from .sheet import Kind, Labels, Sheet
+from ....core.arrays import Array
+from ....core.errors import InputError, listed
+from ....scenario.log_mapping import Where
+from ..sheets.names import Header
+from ..sheets.sheet import Kind, Labels, Sheet
 
 # For each key column that has been chosen from, the codes of the values that were chosen.
 Choice: TypeAlias = frozenset[tuple[int, frozenset[int]]]

@@ -5,17 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.errors import InputError, listed
+from ....core.arrays import Array
+from ....core.errors import InputError, listed
+from ..recording import Origin, Recording, Stream
+from ..request import Request
+from ..sheets.names import Header
+from ..sheets.sheet import DATED, Kind, Sheet
 from .clock import Clock, Part
 from .clock_search import find_clock
 from .keys import Choice, Keys
 from .locate import Place, locate
-from .names import Header
 from .ordering import in_order, logged_on_change
-from .recording import Origin, Recording, Stream
-from .request import Request
-from .sheet import DATED, Sheet
 from .trend import Trend
 
 _SPARSE = 1 / 3  # a column with more empty cells than this is logged at a rate of its own
@@ -213,15 +213,13 @@ def _find_clocks(
     if not request.options.timed:
         return None, []
     step = sheet.header.find("step")
-    steps = (
-        [] if step is None or step in taken or not len(Trend(sheet.peek(step)).values) else [step]
-    )
+    steps = [step] if step is not None and step not in taken else []
+    steps = [column for column in steps if sheet.kind(column) is Kind.NUMBER]
     if request.wrote(sheet.header):
         return Clock((Part(1, "in s"),)), steps
     if not request.options.time:  # a signal that is not wanted now is no clock either
-        taken = taken + [
-            c for c, key in enumerate(sheet.header.plain) if key in request.signal_names
-        ]
+        names = enumerate(sheet.header.plain)
+        taken = taken + [column for column, name in names if name in request.signal_names]
     return find_clock(sheet, taken, request.options, request.scenario.sample_time), steps
 
 

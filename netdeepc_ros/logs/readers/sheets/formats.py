@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from ...core.errors import InputError
-from ...core.text import decode_text
-from ...scenario.log_mapping import LogMapping
+from ....core.errors import InputError
+from ....core.text import decode_text
+from ....scenario.log_mapping import LogMapping
+from ..files import open_bytes
 from .arrays import ArrayFile
-from .files import open_bytes
 from .lvm import is_lvm, lvm_table
 from .sheet import Sheet
 from .text_table import TextTable

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...scenario.log_mapping import TIME_UNITS
-from .dates import DAY
-from .names import words
+from ....core.arrays import Array
+from ....scenario.log_mapping import TIME_UNITS
+from ..sheets.dates import DAY
+from ..sheets.names import words
+from ..sheets.units import TIME_WORDS, split_bracket
 from .trend import Trend
-from .units import TIME_WORDS, split_bracket
 
 # The range in which each kind of day number lies today, and its number for 1 January 1970.
 _DAY_NUMBERS = {

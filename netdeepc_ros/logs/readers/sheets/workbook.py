@@ -8,8 +8,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ...core.errors import InputError, listed
-from .files import MAX_VALUES, check_size, check_unpacked, library
+from ....core.errors import InputError, listed
+from ..files import MAX_VALUES, check_size, check_unpacked, library
 
 OLD_MAGIC = b"\xd0\xcf\x11\xe0"
 _MAX_BYTES = 256 << 20  # unpacked; about five million cells

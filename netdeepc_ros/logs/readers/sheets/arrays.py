@@ -10,12 +10,12 @@ from typing import IO, Any, BinaryIO
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.errors import InputError
-from ...scenario.log_mapping import LogMapping
+from ....core.arrays import Array
+from ....core.errors import InputError
+from ....scenario.log_mapping import LogMapping
+from ..files import MAX_BYTES, MAX_VALUES, check_size, check_unpacked
 from .cells import UNUSABLE, Numbers
 from .dates import glance_at_dates, read_dates
-from .files import MAX_BYTES, MAX_VALUES, check_size, check_unpacked
 from .matlab import MAX_NESTING, load_matlab
 from .names import Header, Matrix
 from .sheet import DATED, PEEK_ROWS, Kind, Labels, text_kind

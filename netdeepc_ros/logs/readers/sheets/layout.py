@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from ...core.errors import InputError
-from ...scenario.log_mapping import DELIMITERS
+from ....core.errors import InputError
+from ....scenario.log_mapping import DELIMITERS
 from .cells import is_number
 from .dates import is_date
 from .units import is_unit

@@ -8,8 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.errors import InputError
+from ....core.arrays import Array
+from ....core.errors import InputError
 from .cells import UNUSABLE, is_missing
 
 DAY = 86400

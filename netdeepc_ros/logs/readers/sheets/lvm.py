@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from ...core.errors import InputError
-from ...scenario.log_mapping import LogMapping
+from ....core.errors import InputError
+from ....scenario.log_mapping import LogMapping
 
 _END = "***End_of_Header***"
 

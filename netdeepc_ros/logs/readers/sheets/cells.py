@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.errors import InputError
+from ....core.arrays import Array
+from ....core.errors import InputError
 
 _NUMBER = re.compile(r"[-+−]?(?=[.,]?\d)[\d.,'’\u00a0\u202f]{1,400}(?<!\d[,])([eEdD][-+−]?\d+)?")
 _MISSING = re.compile(

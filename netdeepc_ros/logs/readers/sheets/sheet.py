@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Protocol
 
-from ...core.arrays import Array
+from ....core.arrays import Array
 from .cells import is_missing, is_number
 from .dates import has_day, is_date
 from .names import Header

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.errors import InputError
-from .dates import DAY
+from ....core.arrays import Array
+from ....core.errors import InputError
+from ..sheets.dates import DAY
 from .trend import Trend
 
 

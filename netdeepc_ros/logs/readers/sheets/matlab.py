@@ -10,8 +10,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ...core.errors import InputError
-from .files import MAX_BYTES, MAX_VALUES, check_size, check_unpacked, library
+from ....core.errors import InputError
+from ..files import MAX_BYTES, MAX_VALUES, check_size, check_unpacked, library
 
 MAX_NESTING = 6
 _MAX_VARIABLES = 100_000

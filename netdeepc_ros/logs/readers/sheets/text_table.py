@@ -8,12 +8,12 @@ from itertools import compress
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.errors import InputError
-from ...scenario.log_mapping import LogMapping
+from ....core.arrays import Array
+from ....core.errors import InputError
+from ....scenario.log_mapping import LogMapping
+from ..files import MAX_VALUES, check_size
 from .cells import UNUSABLE, Numbers, is_number
 from .dates import glance_at_dates, read_dates
-from .files import MAX_VALUES, check_size
 from .layout import SAMPLE_LINES, find_layout, is_remark, split
 from .names import Header
 from .sheet import DATED, Kind, Labels, text_kind

@@ -1,0 +1,1 @@
+"""Each format of file with rows and columns, opened as a ``Sheet``."""
