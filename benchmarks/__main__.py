@@ -7,7 +7,7 @@ import sys
 
 from netdeepc_ros.nodes.environment import prepare
 
-USUAL = ("peers", "bounds", "scale", "crowd", "noise", "links", "faults", "arm")
+USUAL = ("peers", "bounds", "scale", "crowd", "noise", "links", "faults", "logs", "arm")
 LONG = ("repeat", "soak")
 
 
