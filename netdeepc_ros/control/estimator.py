@@ -14,7 +14,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..learning.predictor import EXACT, Noise, Predictor
 
-_LEAST_PROCESS = 0.1  # share of the log's process noise that is never put down to sensors
+_LEAST_PROCESS = 0.2  # share of the log's process noise that is never put down to sensors
 _SLOWEST = 50.0  # steps in which the disturbance estimate settles, at most
 _SURPRISE = 4.0  # standard deviations of the innovations' running mean
 _PUSH = 0.01  # share of a surprise's variance that is put down to the disturbance
@@ -131,7 +131,9 @@ class Estimator:
         surprised = np.abs(self._bias) > _SURPRISE * np.sqrt(_MEMORY / 2) * self.spread
         if surprised.any():
             n, window = self._n, self._predictor.window
-            doubt = np.diag(surprised * (self._bias / self._scale) ** 2)
+            doubt = np.diag(
+                surprised * np.minimum((self._bias / self._scale) ** 2, 1e6 * self._step_size)
+            )
             self._covariance[: window * n, : window * n] += np.kron(
                 np.ones((window, window)), doubt
             )
@@ -156,7 +158,7 @@ def _variances(predictor: Predictor, states: int, offset_free: bool) -> tuple[Ar
     gain = predictor.gain[:, :, :states] * scale[:states] / scale[:n, None, None]
     passed = (gain**2).sum(axis=1) * (1 - np.eye(n, states))
     others = np.append(sensor, np.full(states - n, sensor.min()))
-    process = np.maximum(process - passed @ others, _LEAST_PROCESS * process) + 1e-20
+    process = np.maximum(process - passed @ others, _LEAST_PROCESS * process) + 1e-18
     if not offset_free:
         return sensor, process + 10 * drift, drift
     # The disturbance estimate settles in about sqrt((σ_w² + a(1)² σ_v²) / σ_η²) steps.

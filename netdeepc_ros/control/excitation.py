@@ -80,7 +80,7 @@ def _noise_share(settings: AgentSettings, log: Log) -> float:
     n, used = len(settings.spec.states), ~is_still(log.values)
     scaled = (log.values - log.values.mean(axis=0))[:, used] / log.values[:, used].std(axis=0)
     shares = [np.inf]
-    for window in (1, 2, 3):
+    for window in (1, 2, 4, settings.control.window):
         runs = Log((), log.steps, scaled).windows(window + 1)
         past = np.column_stack([runs[:, :-1].reshape(len(runs), -1), np.ones(len(runs))])
         if not used[:n].all() or len(runs) < past.shape[1] + 5:

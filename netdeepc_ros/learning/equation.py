@@ -10,14 +10,14 @@ So a coefficient that is shrunk or dropped leaves a simpler plant: a shorter win
 
 import math
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import lapack
 
 from ..core.arrays import Array
 from ..logs.log import Log
-from .whitening import STARTS, Colour, Whitener
+from .whitening import STARTS, STEADY_STARTS, Colour, Whitener
 
 _CLEANEST = 1e-3  # in spreads: the ridge stands for sensor noise of the fit's error, up to this
 _ROUNDS = 8
@@ -66,7 +66,8 @@ def _changes(values: Array) -> Array:
 class Equation:
     """``root`` is the triangular factor of the whitened (kept regressors, target), with the ridge.
 
-    ``variance`` is the common factor of the colour's shares.
+    ``variance`` is the common factor of the colour's shares. ``through_origin`` says that the
+    constant term, in the signals' own units, is held at zero.
     """
 
     regression: Regression
@@ -75,6 +76,7 @@ class Equation:
     kept: Array
     root: Array
     volume: float
+    through_origin: bool = False
 
     @property
     def variance(self) -> float:
@@ -91,6 +93,12 @@ class Equation:
         values = np.zeros(self.regression.size)
         values[self.kept] = lapack.dtrtrs(self.root[:-1, :-1], self.root[:-1, -1])[0]
         return values
+
+    @property
+    def error_changes(self) -> Array:
+        """Δε."""
+        regression = self.regression
+        return regression.targets[:, self.state] - regression.regressors @ self.coefficients
 
     @property
     def doubt(self) -> Array:
@@ -118,12 +126,19 @@ class Equation:
             for group in groups
         ]
 
+    def anchored(self, bar: float) -> "Equation":
+        """The fit through the origin, if its constant is within ``bar`` standard errors of zero."""
+        constant = self.regression.to_gain()[-1]
+        error = np.linalg.norm(constant @ self.doubt)
+        if self.colour.shares[2] or abs(constant @ self.coefficients) > bar * error:
+            return self
+        row = np.append(constant[self.kept], 0.0) * 1e4 * math.sqrt(self.variance) / error
+        return replace(self, root=_triangle(np.vstack([self.root, row])), through_origin=True)
+
     def without(self, dropped: Array) -> "Equation":
         stays = ~np.isin(self.kept, dropped)
         root = _triangle(self.root[:, np.append(stays, True)])
-        return Equation(
-            self.regression, self.state, self.colour, self.kept[stays], root, self.volume
-        )
+        return replace(self, kept=self.kept[stays], root=root)
 
 
 def _triangle(matrix: Array) -> Array:
@@ -142,13 +157,12 @@ def solve(regression: Regression, state: int, colour: Colour, own: Array, kept: 
     return Equation(regression, state, colour, kept, root, volume)
 
 
-def refined(equation: Equation, rounds: int = _ROUNDS) -> Equation:
+def _refined(equation: Equation, rounds: int = _ROUNDS) -> Equation:
     """Find the colour for the coefficients and the coefficients for the colour, in turn."""
     regression, state = equation.regression, equation.state
     for _ in range(rounds):
         own, before = equation.own, equation.misfit
-        error = regression.targets[:, state] - regression.regressors @ equation.coefficients
-        changes = np.column_stack([error, regression.regressors[:, -1]])
+        changes = np.column_stack([equation.error_changes, regression.regressors[:, -1]])
         colour = Whitener(regression.steps, own).best(equation.colour, changes)
         equation = solve(regression, state, colour, own, equation.kept)
         if abs(equation.misfit - before) * regression.rows < 0.5:
@@ -156,13 +170,13 @@ def refined(equation: Equation, rounds: int = _ROUNDS) -> Equation:
     return equation
 
 
-def fit(regression: Regression, state: int) -> Generator[None, None, Equation]:
+def fit(regression: Regression, state: int, may_drift: bool) -> Generator[None, None, Equation]:
     """The likeliest equation, from several starts. It yields between them."""
     every, found = np.arange(regression.size), []
-    for colour in STARTS:
+    for colour in STARTS if may_drift else STEADY_STARTS:
         equation = solve(regression, state, colour, np.array([1.0, -1.0]), every)
         if colour.shares[0]:
             equation = solve(regression, state, colour, equation.own, every)
-        found.append(refined(equation, 2))
+        found.append(_refined(equation, 2))
         yield
-    return refined(min(found, key=lambda equation: equation.misfit))
+    return _refined(min(found, key=lambda equation: equation.misfit))

@@ -15,7 +15,8 @@ from ..core.arrays import Array
 from ..core.errors import InputError
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
-from .equation import Equation, Regression, fit, refined, solve
+from .equation import Equation, Regression, fit, solve
+from .free_run import free_run
 from .least_squares import SIGNIFICANT, completed, is_still, least_squares, required
 from .predictor import EXACT, Noise, Predictor
 
@@ -24,9 +25,13 @@ Learning = Generator[None, None, Predictor]
 _SPARE = 2  # rows beyond the unknowns, without which any fit looks exact
 _ROWS_AN_UNKNOWN = 2.5
 _EXCERPT_ROWS, _EXCERPT_BLOCKS = 4000, 20
-_GOOD_ENOUGH = 0.1  # of the error of holding the last value
-_FARTHEST = 50  # steps ahead
-_FAINT = 0.05  # of that error: what a window of 1 leaves may then come from two hops away
+_GOOD_ENOUGH = 0.03  # of the error of holding the last value
+# Factors on the error of the response. In a network a longer window is a risk, and must earn more.
+_SPOILT, _WORTH, _WORTH_IN_A_NETWORK = 1.1, 0.95, 0.7
+_LARGE = 60.0  # in χ²: a gain that is looked into after two windows that did not pay
+_LEAP = 9.0  # in log variance: a gain that even a good predictor must not forgo
+_USELESS = 0.5
+_FAINT = 0.05  # of that error: what a shorter window leaves may then come from two hops away
 _ROUNDING = 1e-12
 _CLEAN = 1e-6  # in spreads: a quick fit that is no closer cannot be exact
 
@@ -49,7 +54,7 @@ def learn_gradually(settings: AgentSettings, log: Log) -> Learning:
         return plain
     part, used = excerpt(settings, log), ~is_still(log.values)
     if exact := (yield from _shortest_exact(settings, part, used)):
-        return exact
+        return replace(exact, mean=plain.mean, spread=plain.spread)
     if settings.control.solver == "flow":
         return plain  # its certificate is about the paper's own fit
     rows = len(part.windows(2))
@@ -57,19 +62,16 @@ def learn_gradually(settings: AgentSettings, log: Log) -> Learning:
         used = required(settings)
     if rows < used.sum() + 1 + _SPARE or (plain.exact and rows < plain.gain[0].size + 2 * _SPARE):
         return plain
-    regressions = {1: Regression(part, 1, plain.mean, plain.spread, used)}
-    equations = []
-    for state in range(len(settings.spec.states)):
-        equations.append((yield from fit(regressions[1], state)))
+    equations = yield from _shortest(part, plain, used)
     equations = yield from _lengthened(settings, part, plain, equations, used)
     evidence = np.zeros(len(used))
     for equation in equations:
         signals = np.flatnonzero(used)
         groups = [np.flatnonzero(equation.regression.signal == signal) for signal in signals]
         evidence[signals] = np.maximum(evidence[signals], equation.evidence(groups))
-    pruned = []
+    pruned, idle = [], _idle(settings, equations)
     for equation in equations:
-        pruned.append(_pruned(settings, equation))
+        pruned.append(_pruned(settings, equation, idle))
         yield
     return replace(_assemble(plain, pruned, part), evidence=evidence)
 
@@ -93,17 +95,18 @@ def _shortest_exact(
     A longer window can also turn exact by working out, from a neighbour's past, the faint effect
     of an agent two hops away. That inverts the neighbour's dynamics, which need not be stable.
     """
-    if found := _exact(settings, log, 1, used):
-        return found
-    for window in range(2, settings.control.window + 1):
-        yield
+    for window in range(1, settings.control.window + 1):
         if found := _exact(settings, log, window, used):
-            short = least_squares(settings, log, 1)
-            faint = settings.neighbours and _free_run_error(short, log) < _FAINT
-            wild = found.growing_modes > short.growing_modes
-            doubtful = faint and (wild or found.residual.max() > _ROUNDING)
-            return None if doubtful and settings.control.solver == "sweep" else found
-    return None
+            break
+        yield
+    if not found or not settings.neighbours or settings.control.solver == "flow":
+        return found
+    for window in range(1, found.window):
+        short = least_squares(settings, log, window)
+        if free_run(short, log).whole < _FAINT:
+            wild = len(found.growing_modes) > len(short.growing_modes)
+            return None if wild or found.residual.max() > _ROUNDING else found
+    return found
 
 
 def _exact(settings: AgentSettings, log: Log, window: int, used: Array) -> Predictor | None:
@@ -132,6 +135,31 @@ def _exact(settings: AgentSettings, log: Log, window: int, used: Array) -> Predi
     return attempt(needed | (effect > EXACT)) or found
 
 
+def _shortest(log: Log, plain: Predictor, used: Array) -> Generator[None, None, list[Equation]]:
+    """Each state's equation with a window of 1.
+
+    Any smooth error can pass for drift, such as the swinging of an agent two hops away. So a drift
+    that swings is believed only if it does not spoil the prediction over many steps.
+    """
+    regression, states = Regression(log, 1, plain.mean, plain.spread, used), len(plain.offset)
+    drifting, steady = [], []
+    for state in range(states):
+        drifting.append((yield from fit(regression, state, True)))
+    if not any(equation.colour.shares[2] and _swings(equation) for equation in drifting):
+        return drifting
+    for state in range(states):
+        steady.append((yield from fit(regression, state, False)))
+    errors = [free_run(_assemble(plain, found, log), log).response for found in (drifting, steady)]
+    return steady if errors[0] > _SPOILT * errors[1] else drifting
+
+
+def _swings(equation: Equation) -> bool:
+    """Whether the equation's error soon forgets where it was."""
+    error = np.cumsum(equation.error_changes)
+    moves = [np.mean((error[lag:] - error[:-lag]) ** 2) for lag in range(1, min(7, len(error)))]
+    return bool(max(moves) > error.var())
+
+
 def _lengthened(
     settings: AgentSettings, log: Log, plain: Predictor, equations: list[Equation], used: Array
 ) -> Generator[None, None, list[Equation]]:
@@ -140,26 +168,39 @@ def _lengthened(
     A predictor that is good already is left alone. What is left then is mostly the faint effect of
     agents two hops away, and a fit that chases it invents unstable modes.
     """
-    misses = 0
-    error = _free_run_error(_assemble(plain, equations, log), log)
+    misses, present = 0, _assemble(plain, equations, log)
+    error, worth = free_run(present, log), _WORTH_IN_A_NETWORK if settings.neighbours else _WORTH
     for window in range(2, settings.control.window + 1):
         regression = Regression(log, window, plain.mean, plain.spread, used)
-        if error < _GOOD_ENOUGH or regression.rows < _ROWS_AN_UNKNOWN * regression.size:
+        short_episodes = window > 2 and regression.rows < 0.6 * len(log)
+        if short_episodes or regression.rows < _ROWS_AN_UNKNOWN * regression.size:
             break
+        good = bool(settings.neighbours) and error.whole < _GOOD_ENOUGH
+        bar = _LEAP if good else -np.inf if misses < 2 else _LARGE / regression.rows
         longer = list(equations)
         for state, short in enumerate(equations):
-            every = np.arange(regression.size)
-            trial = solve(regression, state, short.colour, short.own, every)
-            if misses < 2 or _pays(trial, short, settings):
-                trial = yield from fit(regression, state)
+            trial = solve(regression, state, short.colour, short.own, np.arange(regression.size))
+            if short.misfit - trial.misfit > bar:
+                trial = yield from fit(regression, state, short.colour.may_drift)
                 longer[state] = trial if _pays(trial, short, settings) else short
             yield
-        if longer == equations:
-            misses += 1
-            continue
-        misses, equations = 0, longer
-        error = _free_run_error(_assemble(plain, equations, log), log)
+        misses += 1
+        if longer != equations:
+            candidate = _assemble(plain, longer, log)
+            if settings.neighbours and _invents_modes(candidate, present, error.whole):
+                break
+            if (better := free_run(candidate, log)).response < worth * error.response:
+                misses, equations, present, error = 0, longer, candidate, better
+        elif good:
+            break
     return equations
+
+
+def _invents_modes(longer: Predictor, short: Predictor, error: float) -> bool:
+    """A further unstable mode is believed if it is slow, and the short window could not predict."""
+    modes = longer.growing_modes
+    plausible = error > _USELESS and (np.abs(modes - 1) < 0.7).all()
+    return len(modes) > len(short.growing_modes) and not plausible
 
 
 def _pays(longer: Equation, short: Equation, settings: AgentSettings) -> bool:
@@ -167,40 +208,33 @@ def _pays(longer: Equation, short: Equation, settings: AgentSettings) -> bool:
     gain = short.misfit - longer.misfit
     if rows * gain < 10 or gain < 0.03:
         return False
-    longer, short = _pruned(settings, longer, False), _pruned(settings, short, False)
+    longer, short = _pruned(settings, longer), _pruned(settings, short)
     added = max(len(longer.kept) - len(short.kept), 1)
     return bool(rows * (short.misfit - longer.misfit) > 6 + math.log(rows) * added)
 
 
-def _free_run_error(predictor: Predictor, log: Log) -> float:
-    """The worst state's error when it feeds on its own predictions, over that of holding it.
+def _idle(settings: AgentSettings, equations: list[Equation]) -> Array:
+    """The signals whose level moves none of the states, such as a position that only integrates.
 
-    It looks as far ahead as the states take to move by their spread.
+    Elsewhere a faint effect stays, since several faint ones can add up to one that matters.
     """
-    n, window = len(predictor.offset), predictor.window
-    runs = log.windows(window + 1)
-    for steps in (2, 4, 8, 16, 32, _FARTHEST):
-        longer = log.windows(window + steps)[:: max(1, len(log) // 200)]
-        moved = (runs[:, -1, :n] - runs[:, window - 1, :n]).std(axis=0) / predictor.spread[:n]
-        if len(longer) < 10 or moved.min() > 1:
-            break
-        runs = longer
-    foreseen = runs.copy()
-    with np.errstate(all="ignore"):
-        for step in range(window, runs.shape[1]):
-            foreseen[:, step, :n] = predictor.predict(foreseen[:, :step])
-        error = np.linalg.norm((foreseen - runs)[:, window:, :n], axis=(0, 1))
-        held = np.linalg.norm(runs[:, window:, :n] - runs[:, window - 1, None, :n], axis=(0, 1))
-        return float(np.nan_to_num(error / held, nan=np.inf).max())
+    evidence = np.zeros(len(settings.columns))
+    for equation in equations:
+        levels = np.flatnonzero(equation.regression.lag == 0)
+        evidence[equation.regression.signal[levels]] += equation.evidence(list(levels[:, None]))
+    evidence[settings.own_inputs] = np.inf
+    return evidence < len(equations) + 5 * math.sqrt(len(equations))
 
 
-def _pruned(settings: AgentSettings, equation: Equation, refine: bool = True) -> Equation:
+def _pruned(settings: AgentSettings, equation: Equation, idle: Array | None = None) -> Equation:
     """Drop, weakest first, the terms for which the log holds no evidence.
 
-    A neighbour's input needs more of it, since it costs the solver more. The agent's own inputs
-    always keep their steady effect.
+    A neighbour's input needs more of it, since it costs the solver more. With ``idle`` given, only
+    those signals may lose their steady effect.
     """
-    regression, needed = equation.regression, required(settings)
+    regression, needed, control = equation.regression, required(settings), settings.control
+    # As in the plain fit, a constant that may be zero is made zero, unless it is estimated anyway.
+    equation = equation.anchored(0.0 if control.offset_free else SIGNIFICANT)
     while True:
         groups, bars = [], []
         kept = equation.kept[:-1]
@@ -208,7 +242,7 @@ def _pruned(settings: AgentSettings, equation: Equation, refine: bool = True) ->
             terms = kept[regression.signal[kept] == signal]
             lagged, level = terms[regression.lag[terms] > 0], terms[regression.lag[terms] == 0]
             candidates = [lagged[-1:]] if len(lagged) else []
-            if signal < settings.own_inputs.start:
+            if idle is None or idle[signal]:
                 candidates += [level] if len(level) else []
             groups += candidates
             bars += [4.0] * len(candidates)
@@ -217,7 +251,7 @@ def _pruned(settings: AgentSettings, equation: Equation, refine: bool = True) ->
                 bars.append(len(terms) + 9 * math.sqrt(len(terms)))
         ratios = np.divide(equation.evidence(groups), bars)
         if not groups or ratios.min() >= 1:
-            return refined(equation, 3) if refine else equation
+            return equation
         equation = equation.without(groups[int(ratios.argmin())])
 
 
@@ -234,12 +268,7 @@ def _assemble(plain: Predictor, equations: list[Equation], log: Log) -> Predicto
         variances[:, k] = np.multiply(
             equation.colour.shares, equation.variance * plain.spread[k] ** 2
         )
-        # As in the plain fit, a constant that may be zero is made zero.
-        constant = doubt[-1]
-        if not variances[2, k] and row[-1] ** 2 <= SIGNIFICANT**2 * (constant @ constant):
-            moved = doubt @ constant / (constant @ constant)
-            row, doubt = row - moved * row[-1], doubt - np.outer(moved, constant)
-            row[-1] = 0.0
+        row[-1] *= not equation.through_origin
         rows[k] = row
         doubts.append(doubt)
     predictor = replace(

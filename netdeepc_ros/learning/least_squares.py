@@ -37,6 +37,14 @@ def is_still(values: Array) -> Array:
     return values.std(axis=0) <= 1e-13 * np.abs(values).max(axis=0)
 
 
+def spread_of(log: Log, window: int) -> Array:
+    """Each column's standard deviation over the rows that a fit predicts from; 1 if it has none."""
+    samples = log.windows(window + 1)[:, :-1].reshape(-1, len(log.columns))
+    if len(samples) < 2:
+        return np.ones(len(log.columns))
+    return np.where(is_still(samples), 1.0, samples.std(axis=0))
+
+
 def least_squares(
     settings: AgentSettings, log: Log, window: int, used: Array | None = None
 ) -> Predictor:
@@ -58,12 +66,10 @@ def least_squares(
         )
     if np.abs(every).max() > 1e100:
         raise InputError(f"{who}: the log grows beyond 1e100; collect it in shorter episodes")
-    samples = every[:, :-1].reshape(-1, len(used))
-    still = is_still(samples)
+    still, spread = is_still(every[:, :-1].reshape(-1, len(used))), spread_of(log, window)
     if still[used].any():
         names = listed(c for c, flat in zip(columns, still[used]) if flat)
         raise InputError(f"{who}: the data is not exciting: {names} never changes; {_CURE}")
-    spread = np.where(still, 1.0, samples.std(axis=0))
 
     past, future = every[:, :-1, used].reshape(len(every), -1), every[:, -1, :n]
     scale, mean = np.tile(spread[used], window), past.mean(axis=0)

@@ -62,8 +62,9 @@ class Predictor:
         return matrix
 
     @property
-    def growing_modes(self) -> int:
-        return int((np.abs(np.linalg.eigvals(self.own_dynamics)) > 1.001).sum())
+    def growing_modes(self) -> Array:
+        modes = np.linalg.eigvals(self.own_dynamics)
+        return modes[np.abs(modes) > 1.001]
 
     def predict(self, past: Array) -> Array:
         """The next state for one past (row, column), or for a stack of them."""

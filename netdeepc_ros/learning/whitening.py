@@ -26,8 +26,11 @@ _CHANCE = 6.0  # twice the log-likelihood that a kind of noise must gain, to cou
 
 
 class Colour(NamedTuple):
+    """Unless ``may_drift``, the search for a likelier colour leaves ``drift`` at none."""
+
     sensor: float
     drift: float
+    may_drift: bool = True
 
     @property
     def shares(self) -> tuple[float, float, float]:
@@ -43,15 +46,16 @@ class Colour(NamedTuple):
     def around(self, step: float) -> list["Colour"]:
         """Colours ``step`` away, and those with one kind of noise taken out or put in."""
         sensors = self.sensor - step, self.sensor + step, _SENSOR[0], 1.0
-        drifts = self.drift - step, self.drift + step, _DRIFT[0], -2.0
+        drifts = (self.drift - step, self.drift + step, _DRIFT[0], -2.0) * self.may_drift
         return [
-            *(Colour(min(max(s, _SENSOR[0]), _SENSOR[1]), self.drift) for s in sensors),
-            *(Colour(self.sensor, min(max(d, _DRIFT[0]), _DRIFT[1])) for d in drifts),
+            *(self._replace(sensor=min(max(s, _SENSOR[0]), _SENSOR[1])) for s in sensors),
+            *(self._replace(drift=min(max(d, _DRIFT[0]), _DRIFT[1])) for d in drifts),
         ]
 
 
 WHITE = Colour(_SENSOR[0], _DRIFT[0])
-STARTS = (WHITE, Colour(2.0, _DRIFT[0]), Colour(0.5, -1.0))
+STARTS = WHITE, Colour(2.0, _DRIFT[0]), Colour(0.5, -1.0)
+STEADY_STARTS = tuple(colour._replace(may_drift=False) for colour in STARTS[:2])
 
 
 class Whitener:

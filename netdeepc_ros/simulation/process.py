@@ -59,6 +59,8 @@ class Process:
         # A measurement is each agent's outputs and then its disturbances.
         measured = scenario.is_state[~scenario.is_input]
         self._order = np.argsort(np.argsort(~measured, kind="stable"))
+        # A linear plant is the same everywhere, and varied starts tell its states apart.
+        self._anywhere = scenario.format > 1 and not (dynamics or model.offset.any())
         self._early: list[Array] = []
         self._age = self.episode = 0
         self.controlled = False
@@ -103,7 +105,8 @@ class Process:
             self._early.append(self.state - self._start)
         if episodes and self._age >= self._episode_length:
             spread = np.sqrt(np.mean(np.square(self._early), axis=0))
-            self.state = self._start + spread * self._restart_rng.uniform(-1, 1, len(spread))
+            draws = self._restart_rng.uniform(-1, 1, (1 + self._anywhere, len(spread)))
+            self.state = self._start * (draws[1] if self._anywhere else 1) + spread * draws[0]
             self._age, self.episode = 0, self.episode + 1
 
     def restart(self) -> None:
