@@ -1,5 +1,5 @@
 # Three carts behind ros2_control topics, for the stand-in examples/rig.py.
-format: 1
+format: 2
 name: rig
 sample_time: 0.05
 defaults: {states: [position, velocity], Q: [100, 1], R: 0.1, x_min: [-1, null], x_max: [1, null], u_min: -5, u_max: 5, u_safe: 0}
@@ -28,5 +28,4 @@ agents:
       inputs:
         force: {topic: effort_controller/commands, type: Float64MultiArray, index: 1}
 edges: [[left, middle], [middle, right]]
-control: {horizon: 15, terminal: cost, offset_free: true}
 collection: {samples: 100, amplitude: 2, hold: 3, seed: 1}
