@@ -97,7 +97,7 @@ def matlab_73(path, fill):
     with h5py.File(path, "w", userblock_size=512) as root:
         fill(root, add)
     with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+        file.write(b"MATLAB 7.0 MAT-file".ljust(124) + b"\0\2IM")
     return path
 
 

@@ -25,7 +25,7 @@ def load_matlab(path: Path, file: BinaryIO) -> dict[str, Any]:
     head = file.read(128)
     if _OCTAVE.match(head):
         raise InputError(f"{path}: is in a format of Octave's; save it with save('-v7', ...)")
-    if head.startswith(b"MATLAB 7.3"):
+    if head.startswith(b"MATLAB 7.3") or head[124:] == b"\0\2IM":  # early ones say 7.0
         with library(path, "h5py").File(file, "r") as root:
             return dict(_Hdf5(path, root).variables())
     if head[126:] in (b"IM", b"MI"):
