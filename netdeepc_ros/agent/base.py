@@ -11,19 +11,21 @@ from .collection import COLLECTION_EPOCH, Collector
 from .links import Greeting, Links
 from .machine import Machine
 from .mailbox import Mailbox
-from .messages import ABORT, ASK, GOT, HELLO, MEET, STATE, Message
+from .messages import ABORT, ASK, COURSE, GOT, HELLO, MEET, SKIP, STATE, Message
 from .orders import network_number
 from .planning import Planner
 from .recorder import Recorder
 from .resend_timer import ResendTimer
 from .supervisor import Proposal, Supervisor
 
-_EXCHANGED = frozenset((STATE, PLAN, DUAL))
+_EXCHANGED = frozenset((STATE, PLAN, DUAL, COURSE, SKIP))
 _TROUBLES = (NetdeepcError, ArithmeticError, ValueError, IndexError)
 
 
 class Agent(Machine):
     """One agent, built from its own settings and at most its own local log."""
+
+    _planning: type[Planner] = Planner
 
     def __init__(self, settings: AgentSettings, run: int, log: Log | None) -> None:
         spec, degree, realtime = settings.spec, len(settings.neighbours), settings.realtime
@@ -32,8 +34,9 @@ class Agent(Machine):
         self.settings, self.phase = settings, MEET
         self.recorder = Recorder(spec, self.records)
         self.links = Links(settings, self)
-        self.collector = Collector(settings, log, self, Mailbox(self, degree, resend))
-        self.planner = Planner(settings, self, Mailbox(self, degree, resend), self.recorder)
+        mailboxes = [Mailbox(self, degree, resend, realtime=realtime) for _ in range(2)]
+        self.collector = Collector(settings, log, self, mailboxes[0])
+        self.planner = self._planning(settings, self, mailboxes[1], self.recorder)
         self.supervisor = Supervisor(spec, spec.u_safe if realtime else spec.u_nominal)
 
     @property
@@ -63,7 +66,7 @@ class Agent(Machine):
     def _from_neighbour(self, message: Message, mailbox: Mailbox, now: float) -> None:
         if message.kind == ASK:
             if not mailbox.answer(message):
-                self._asked_early(message.sender, now)
+                self._asked_early(message, now)
         elif message.kind == GOT:
             mailbox.forget(message)
         elif message.kind == ABORT:
@@ -75,7 +78,7 @@ class Agent(Machine):
         if self.done:
             return
         try:
-            self.collector.mailbox.ask(now)
+            self.collector.advance(now)
             self.planner.advance(now)
             self._proceed(now)
             due = self._on_time(now)
@@ -113,5 +116,5 @@ class Agent(Machine):
     def _trouble(self, error: Exception) -> None:
         """Handle an error from learning or solving."""
 
-    def _asked_early(self, name: str, now: float) -> None:
+    def _asked_early(self, ask: Message, now: float) -> None:
         """A neighbour waits for a message that this agent has not sent yet."""

@@ -1,18 +1,22 @@
 """Collection: exciting the plant, swapping signals with the neighbours, and the local log."""
 
+import math
+from collections import deque
+
 import numpy as np
 
 from ..control.excitation import Excitation
 from ..core.arrays import Array
 from ..logs.log import Log
 from ..scenario.model import AgentSettings, Scenario
-from ..solvers.base import EVERY_NEIGHBOUR, Task
+from ..solvers.base import Task
 from .machine import Machine
 from .mailbox import Mailbox
 from .messages import STATE, Message
 from .records import Sample
 
 COLLECTION_EPOCH = 0  # no group of solvers has this number
+_PATIENCE = 1.0  # seconds for which a row waits for the neighbours in real time, or one period
 _NOTICE = 8  # steps before its end at which a collection is lengthened
 
 
@@ -43,6 +47,9 @@ class Collector:
         self._earlier = log
         self._steps: list[int] = []
         self._rows: list[Array] = []
+        self._waiting: deque[tuple[int, Task[None], float]] = deque()
+        self._patience = max(_PATIENCE, settings.sample_time) if settings.realtime else math.inf
+        self._give_up_at = math.inf
 
     def hold(self, measurement: Array) -> Array:
         """The input with no excitation."""
@@ -59,14 +66,34 @@ class Collector:
 
     def sample(self, tick: int, episode: int, measurement: Array, sent: Array, now: float) -> None:
         """Begin a row of the log. It is added once the neighbours' states have come."""
-        task = self._swap(tick + episode, measurement, sent)
-        self.mailbox.start(task, COLLECTION_EPOCH, tick, now)
+        settings = self._settings
+        states = measurement[: len(settings.spec.states)]
+        shared = np.append(states, sent) if settings.control.share_inputs else states
+        self.mailbox.report(COLLECTION_EPOCH, tick, shared)
+        task = self._row(tick + episode, measurement, sent)
+        self._waiting.append((tick, task, now + self._patience))
+        self._go_on(now)
 
-    def _swap(self, index: int, measurement: Array, inputs: Array) -> Task[None]:
+    def advance(self, now: float) -> None:
+        self._go_on(now)
+        self.mailbox.ask(now)
+
+    def cancel(self) -> None:
+        """Drop the rows that still wait."""
+        self._waiting.clear()
+        self.mailbox.cancel()
+
+    def _go_on(self, now: float) -> None:
+        """Rows are completed in their order."""
+        if now >= self._give_up_at:
+            self.mailbox.cancel()
+        while self._waiting and not self.mailbox.busy:
+            tick, task, self._give_up_at = self._waiting.popleft()
+            self.mailbox.start(task, COLLECTION_EPOCH, tick, now)
+
+    def _row(self, index: int, measurement: Array, inputs: Array) -> Task[None]:
         settings = self._settings
         states, disturbances = np.split(measurement, [len(settings.spec.states)])
-        shared = np.append(states, inputs) if settings.control.share_inputs else states
-        self.mailbox.send(EVERY_NEIGHBOUR, STATE, 0, shared)
         theirs = yield [(name, STATE, 0) for name in settings.neighbours]
         counts = [len(settings.topology.states[name]) for name in settings.neighbours]
         row = np.concatenate(
@@ -87,7 +114,9 @@ class Collector:
         columns = self._settings.slices[message.sender], self._settings.input_slices[message.sender]
         size = sum(part.stop - part.start for part in columns)
         if message.kind == STATE and len(message.data) == size:
-            return self.mailbox.deliver(message, now)
+            complete = self.mailbox.deliver(message, now)
+            self._go_on(now)
+            return complete
         self._owner.dropped["malformed"] += 1
         return False
 

@@ -91,6 +91,11 @@ class Coordination:
         self._epoch, self._size = epoch, len(group.states)
         return group, epoch
 
+    @property
+    def grouped(self) -> bool:
+        """Whether a group has been returned since the last was forgotten."""
+        return self._epoch != 0
+
     def forget_group(self) -> None:
         self._epoch, self.changed = 0, True
 

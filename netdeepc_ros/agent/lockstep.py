@@ -75,7 +75,8 @@ class LockstepAgent(Agent):
             error = RunError(f"agent '{self.name}' could not solve: {error}")
         self.finish(error)
 
-    def _asked_early(self, name: str, now: float) -> None:
+    def _asked_early(self, ask: Message, now: float) -> None:
+        name = ask.sender
         if now > self._shown.get(name, self._started) + _SIGN_OF_LIFE * self.settings.timeout:
             self._shown[name] = now
             self.links.hello(name)
@@ -98,7 +99,7 @@ class LockstepAgent(Agent):
             elif position == self._position and self._answer:
                 self.outbox.append(self._answer.repeated(PLANT))
             else:
-                self._asked_early(PLANT, now)
+                self._asked_early(message, now)
 
     def _act(self, request: Message, now: float) -> None:
         """Set the part to work whose phase it is."""
@@ -111,7 +112,7 @@ class LockstepAgent(Agent):
             supervisor.decide((self.collector.excite(values), ()))
             self.collector.sample(step, request.episode, values, supervisor.applied, now)
         elif self.phase == LEARN:
-            self.planner.learn(self.collector.log())
+            self.planner.learn(self.collector.log(), now)
             supervisor.applied = self.settings.spec.u_nominal  # the simulator starts afresh
             if self._control:
                 self.planner.regroup(self.settings.topology.island(self.name), _EPOCH, 0, now)

@@ -8,23 +8,30 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from ..control.reports import keep
 from ..core.arrays import Array
-from ..solvers.base import EVERY_NEIGHBOUR, Awaited, Task
+from ..solvers.base import EVERY_NEIGHBOUR, PAUSE, Awaited, Task
 from .machine import Machine
 from .messages import ASK, GOT, STATE, Message
 from .resend_timer import ResendTimer
 
 SETUP = -1  # the step under which a group's set-up is filed
 _LARGE = 20_000  # numbers from which a message gets a receipt, so that neither end keeps it
-_MAX_FOLDERS = 32
+_MAX_FOLDERS = 300
 _MAX_ROUND_LEAD = 1000
 _Folder = dict[Awaited, Message]
 
 
 class Mailbox:
-    """``messages`` and ``hops`` count the solver's traffic in the present step."""
+    """``messages`` and ``hops`` count the solver's traffic in the present step.
 
-    def __init__(self, owner: Machine, degree: int, resend: ResendTimer) -> None:
+    ``moved`` is when the coroutine last ran, and ``longest_wait`` the longest that it has waited.
+    Only in ``realtime`` does it stop at a ``PAUSE``.
+    """
+
+    def __init__(self, owner: Machine, degree: int, resend: ResendTimer, *, realtime: bool) -> None:
+        self._realtime, self._reports = realtime, dict[int, Message]()
+        self.moved = self.longest_wait = 0.0
         self._owner, self._degree, self._resend = owner, degree, resend
         self._received: dict[tuple[int, int], _Folder] = {}
         self._kept: dict[tuple[int, int], _Folder] = {}
@@ -45,7 +52,7 @@ class Mailbox:
         """Drop any coroutine that still runs, and run this one as far as it goes."""
         before, folder = (self._epoch, self._step), (epoch, step)
         self._epoch, self._step, self.messages, self.hops = epoch, step, 0, 0
-        self.round = 0
+        self.round, self.moved, self.longest_wait = 0, now, 0.0
         self._inbox, self._sent = self._received.pop(folder, {}), {}
         # A neighbour is at most one step behind, or else still in the set-up.
         kept = self._kept
@@ -70,19 +77,36 @@ class Mailbox:
         if kind != STATE:
             self.messages += self._degree if to == EVERY_NEIGHBOUR else 1
 
+    def report(self, epoch: int, step: int, data: Array) -> None:
+        """Send the neighbours a state that belongs to no coroutine, and keep a copy."""
+        owner = self._owner
+        message = Message(STATE, owner.name, EVERY_NEIGHBOUR, owner.run, epoch, step, 0, data, 1)
+        keep(self._reports, step, message)
+        owner.outbox.append(message)
+
+    def supply(self, report: Message, now: float) -> None:
+        """End a wait for its sender's state, whichever step that was for."""
+        if (key := (report.sender, STATE, 0)) in self.missing:
+            self._take(key, report, now)
+
+    def _take(self, key: Awaited, message: Message, now: float) -> bool:
+        self._inbox[key] = message
+        self.missing.remove(key)
+        if self._asks:
+            self._resend.learn(was_lost=message.again)
+        if self.missing:
+            return False
+        self.longest_wait = max(self.longest_wait, now - self.moved)
+        self._resume(self._collect(), now)
+        return self._task is None
+
     def deliver(self, message: Message, now: float) -> bool:
         """Take in a message. Return whether it let the coroutine run to its end."""
         key = message.sender, message.kind, message.round
         if message.step != self._step or message.epoch != self._epoch:
             self._file(key, message)
         elif key in self.missing:
-            self._inbox[key] = message
-            self.missing.remove(key)
-            if self._asks:
-                self._resend.learn(was_lost=message.again)
-            if not self.missing:
-                self._resume(self._collect(), now)
-                return self._task is None
+            return self._take(key, message, now)
         elif message.round > len(self._sent) + _MAX_ROUND_LEAD:
             self._owner.dropped["malformed"] += 1
         else:
@@ -112,7 +136,7 @@ class Mailbox:
         return arrays
 
     def _resume(self, arrays: Any, now: float) -> None:
-        task, self._task, self.ask_at = self._task, None, math.inf
+        task, self._task, self.ask_at, self.moved = self._task, None, math.inf, now
         while task:
             try:
                 self._awaited = task.send(arrays)
@@ -120,16 +144,20 @@ class Mailbox:
                 self.missing = set()
                 return
             self.missing = {*self._awaited}.difference(self._inbox)
-            if self.missing:
-                self._task, self._asks, self.ask_at = task, 0, now + self._resend.first
+            if self.missing or (self._realtime and self._awaited is PAUSE):
+                self._task, self._asks = task, 0
+                self.ask_at = now + self._resend.first if self.missing else now
                 if self.ask_at < self._owner.wake:
                     self._owner.wake = self.ask_at
                 return
             arrays = self._collect()
 
     def ask(self, now: float) -> None:
-        """Ask again for what is missing, if it is time."""
+        """Ask again for what is missing, if it is time. Go on after a pause."""
         if now < self.ask_at:
+            return
+        if not self.missing:
+            self._resume([], now)
             return
         for key in sorted(self.missing):
             self._mention(ASK, key)
@@ -153,6 +181,8 @@ class Mailbox:
         message = sent.get((ask.sender, ask.text, ask.round)) or sent.get(
             (EVERY_NEIGHBOUR, ask.text, ask.round)
         )
+        if ask.text == STATE:
+            message = message or self._reports.get(ask.step)
         if message:
             self._owner.outbox.append(message.repeated(ask.sender))
         return message is not None

@@ -8,6 +8,7 @@ from ..solvers.base import EVERY_NEIGHBOUR
 
 MEASUREMENT, INPUT = "measurement", "input"
 HELLO, ASK, GOT, READY, ABORT, ORDERS = "hello", "ask", "got", "ready", "abort", "orders"
+COURSE, SKIP = "course", "skip"  # between agents whose plans are late
 PLANT = "<plant>"  # no agent can have this name
 
 # The phases of a run.
@@ -78,6 +79,11 @@ class Message:
     def network(self) -> int:
         """In an announcement: the number of the network that it is meant for."""
         return self.epoch
+
+    @property
+    def width(self) -> int:
+        """In a course: the length of its rows."""
+        return self.round
 
     @property
     def status(self) -> int:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from .messages import COLLECT, CONTROL, END, LEARN, MEET
 
 _LEAD = 0.3  # seconds from a start to the first input, for the order to spread
-_LEARNING = 1.0  # seconds between collection and control
+_LEARNING = 1.0  # seconds between collection and control, unless an agent needs longer
 
 
 def network_number(fingerprint: Mapping[str, str]) -> int:
@@ -89,6 +89,13 @@ class Orders(NamedTuple):
         """These orders with a collection of at least this many samples."""
         more = max(self.begin + samples - self.collected, 0)
         return self._replace(collected=self.collected + more, origin=self.origin + more)
+
+    def postponed(self, tick: int, sample_time: float, longest: float) -> "Orders":
+        """These orders, with a later control if that is about to begin and may wait any longer."""
+        notice = math.ceil(2 * _LEAD / sample_time)
+        if tick < self.origin - notice or (tick - self.collected) * sample_time > longest:
+            return self
+        return self._replace(origin=self.origin + notice)
 
     def phase(self, tick: int, steps: int) -> int:
         """The phase at a tick. MEET stands for waiting, before a start and after a stop."""

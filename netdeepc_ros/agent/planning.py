@@ -8,18 +8,19 @@ import numpy as np
 
 from ..control.controller import Controller, state_lengths
 from ..control.outlook import Outlook
-from ..core.arrays import Array
+from ..core.arrays import EMPTY, Array
 from ..core.errors import InputError, listed
 from ..core.topology import Topology
 from ..learning.identifiability import local_condition
-from ..learning.learner import learn
+from ..learning.learner import Learning, learn_gradually
 from ..learning.least_squares import completed
+from ..learning.predictor import Predictor
 from ..learning.quality import assess
 from ..logs.log import Log
 from ..scenario.agents import retuned
 from ..scenario.model import AgentSettings
 from ..scenario.spec import AgentSpec
-from ..solvers.base import Plan, Task
+from ..solvers.base import PAUSE, Plan, Task
 from .machine import Machine
 from .mailbox import SETUP, Mailbox
 from .messages import STATE, Message
@@ -27,13 +28,27 @@ from .recorder import Recorder
 from .records import Adapted, Learned
 from .supervisor import Proposal
 
+_LEARNING = -1  # the epoch under which the mailbox runs it
+
+
+def _pausing(learning: Learning) -> Task[Predictor]:
+    try:
+        while True:
+            next(learning)
+            yield PAUSE
+    except StopIteration as end:
+        return end.value
+
 
 class Planner:
     """Is told of measurements, messages and groups, and proposes an input for each step.
 
     ``formed`` says that the solver is set up for the latest group. A text in ``fault`` trips the
-    supervisor, and a start is refused while it stands.
+    supervisor, and a start is refused while it stands. This class solves each step to
+    its end, as lock-step asks.
     """
+
+    _kind: type[Controller] = Controller
 
     def __init__(
         self, settings: AgentSettings, owner: Machine, mailbox: Mailbox, recorder: Recorder
@@ -47,6 +62,7 @@ class Planner:
         self._lengths = {name: state_lengths(settings, name) for name in settings.neighbours}
         self._given = spec
         self._disturbances: Array = np.full(len(spec.disturbances), np.nan)
+        self._setpoint: Array = EMPTY
         self.mailbox = mailbox
         self.quality: dict[str, Any] = {}
         self.formed, self.fault = False, ""
@@ -73,16 +89,21 @@ class Planner:
     def advance(self, now: float) -> None:
         self.mailbox.ask(now)
 
-    def learn(self, log: Log) -> None:
+    def learn(self, log: Log, now: float) -> None:
+        self.mailbox.start(self._learn(log), _LEARNING, SETUP, now)
+
+    def _learn(self, log: Log) -> Task[None]:
         settings = self._settings
         log = completed(settings, log)
-        predictor = learn(settings, log)
+        predictor = yield from _pausing(learn_gradually(settings, log))
         self.quality = dataclasses.asdict(assess(settings, log, predictor))
         if self.resumed and self.resumed.gain.size == predictor.gain.size:
             gain = self.resumed.gain.reshape(predictor.gain.shape)
             predictor = dataclasses.replace(predictor, gain=gain, offset=self.resumed.offset)
-        self._controller = Controller(settings, log, predictor, self._outlook, self.mailbox)
+        yield PAUSE
         self.quality["condition_ii"] = bool(local_condition(settings, log))
+        yield PAUSE
+        self._controller = self._kind(self._settings, log, predictor, self._outlook, self.mailbox)
         self._recorder.add(Learned(self.quality))
         for warning in self.quality["warnings"]:
             self._recorder.say("warning", warning)
@@ -111,12 +132,17 @@ class Planner:
 
     def measure(self, tick: int, step: int, measurement: Array, applied: Array, now: float) -> None:
         """Take in a control step's measurement, and the input that left last."""
-        self._disturbances, self.mailbox.clock = measurement[len(self.spec.states) :], step
-        for warning in self._outlook.expired(step):
-            self._recorder.say("warning", warning)
+        self._note(tick, step, measurement)
         if self._controller and self.formed:
             task = self._solve(self._controller, step, measurement, applied)
             self.mailbox.start(task, self._epoch, tick, now)
+
+    def _note(self, tick: int, step: int, measurement: Array) -> None:
+        self._disturbances, self.mailbox.clock = measurement[len(self.spec.states) :], tick
+        setpoint = self._outlook.setpoint(step)
+        self._setpoint = setpoint.states if setpoint else EMPTY
+        for warning in self._outlook.expired(step):
+            self._recorder.say("warning", warning)
 
     def _solve(
         self, controller: Controller, step: int, measurement: Array, applied: Array
@@ -124,8 +150,6 @@ class Planner:
         try:
             yield from controller.solve(step, measurement, applied)
         except ArithmeticError as error:
-            if self._settings.realtime:
-                raise
             self._recorder.say_once("warning", f"fell back on the last plan: {error}")
         if controller.plan and controller.plan.renew:
             controller.plan.renew = False
@@ -134,10 +158,13 @@ class Planner:
 
     def receive(self, message: Message, now: float) -> bool:
         """Take in a state or a share of a solution. Return whether ``ready`` may have changed."""
-        if message.kind != STATE or len(message.data) in self._lengths[message.sender]:
+        if self._well_formed(message):
             return self.mailbox.deliver(message, now)
         self._owner.dropped["malformed"] += 1
         return False
+
+    def _well_formed(self, message: Message) -> bool:
+        return message.kind != STATE or len(message.data) in self._lengths[message.sender]
 
     def ready(self, step: int) -> bool:
         """Whether nothing is gained by waiting any longer with this step."""
@@ -151,36 +178,24 @@ class Planner:
         while monitor.warnings:
             self._recorder.say("warning", monitor.warnings.pop(0))
         self.fault = self.fault or monitor.fault
+        return self._input_for(step)
+
+    def _input_for(self, step: int) -> Proposal:
+        assert self._controller
         return self._controller.input_for(step)
+
+    def _traffic(self) -> tuple[int, int, int]:
+        """The rounds and messages that the step's plan took, and its age."""
+        return self.mailbox.hops, self.mailbox.messages, 0
 
     def step_fields(self, flags: tuple[str, ...]) -> tuple[Any, ...]:
         """A ``Step``'s fields between ``inputs`` and ``seconds``, for an input with these flags."""
-        plan, mailbox = self.plan, self.mailbox
+        plan, (rounds, messages, age) = self.plan, self._traffic()
         states, inputs = (plan.target_states, plan.target_inputs) if plan else self._no_targets
         passes = plan.passes if plan and "fallback" not in flags else 0
         flags += self._controller.monitor.flags if self._controller else ()
-        return states, inputs, flags, mailbox.hops, mailbox.messages, passes, self._disturbances, 0
-
-    def end_tick(self) -> None:
-        """In real time, the tick's input has left. A solve that has not finished is dropped."""
-        if self.formed:
-            self.mailbox.cancel()
-
-    def abandon(self) -> None:
-        """An error came out of the running solve or set-up."""
-        self.mailbox.cancel()
-
-    def distrust(self) -> None:
-        """The agent has a fault, so the plan that it holds must not be used again."""
-        if self._controller:
-            self._controller.plan = None
-
-    def stop(self) -> None:
-        """The operator has stopped the run, which clears a fault that holds until then."""
-        self.fault = ""
-        if self._controller:
-            self._controller.monitor.restart()
-        self.end_tick()
+        known = self._disturbances, age, self._setpoint
+        return states, inputs, flags, rounds, messages, passes, *known
 
     def _request(self, what: str, take: Callable[[int], str | None]) -> bool:
         """Hand a live message to the outlook. Return whether it was taken."""

@@ -25,6 +25,7 @@ from .messages import (
     input_message,
 )
 from .orders import Orders
+from .realtime_planning import RealtimePlanner
 from .recorder import outside_bounds
 from .supervisor import Proposal, State, Trigger
 from .ticks import DEADLINE, MISSED_SAMPLES, Tick, check_clock, tick_at
@@ -34,6 +35,9 @@ _GRACE = 0.4  # of a period: how long the timer waits for a measurement to begin
 
 class RealtimeAgent(Agent):
     """``log`` is what earlier runs collected; unless it is ``complete``, a start collects more."""
+
+    _planning = RealtimePlanner
+    planner: RealtimePlanner
 
     def __init__(
         self,
@@ -100,7 +104,7 @@ class RealtimeAgent(Agent):
         if before.running and (self.orders.start != before.start or not self.orders.running):
             self.planner.stop()
         if not self.orders.running and self.supervisor.engaged and not self.done:
-            self.collector.mailbox.cancel()
+            self.collector.cancel()
             self._tick.open, self.phase = False, MEET
             self._send(None)
 
@@ -146,6 +150,9 @@ class RealtimeAgent(Agent):
             paired = self.links.runs.get(message.sender) == message.run
             self.dropped["malformed" if paired else "stale"] += 1
 
+    def _asked_early(self, ask: Message, now: float) -> None:
+        self.planner.asked_in_vain(ask)
+
     def _trouble(self, error: Exception) -> None:
         if isinstance(error, NetdeepcError):
             self.finish(error)
@@ -162,6 +169,11 @@ class RealtimeAgent(Agent):
         check_clock(tick, self._tick.number)
         if self._tick.open and now >= self._deadline():
             self._close(now)
+        if self.planner.wants_new_setup:
+            self.coordination.leave_group()
+            self._regroup(now)
+        elif self.planner.learned and not self.coordination.grouped and self._control:
+            self._regroup(now)
         if not self.done:
             self._keep_in_touch(now)
         return self._due()
@@ -197,20 +209,27 @@ class RealtimeAgent(Agent):
         self._tick = Tick(number, open=self.phase != MEET)
         if before == COLLECT != self.phase:  # no more states will show that this agent lives
             self.coordination.wake = self.wake = -math.inf
-        self._learn_when_due()
+        self._learn_when_due(now)
         if self.phase == END or (self.planner.learned and not self._control):
             self.finish()
             return
         if number > self._measured_at + MISSED_SAMPLES + 1 and self._measured_at >= 0:
             self._fault(self.supervisor.passing_fault or "its measurements have stopped")
-        if self.planner.learned and self.coordination.changed and not self.supervisor.fault:
-            controlling = self.phase == CONTROL
-            if group := self.coordination.new_group(announce=controlling):
-                self.planner.regroup(*group, self._step if controlling else 0, now)
+        self._regroup(now)
+        if self.phase == LEARN and not self.planner.formed and not self.supervisor.fault:
+            later = self.orders.postponed(number, self._period, self.settings.timeout)
+            if later != self.orders:
+                self._give(later)
         if self.phase == CONTROL and self.settings.control.delay:
             self._publish(self._decide_planned(self._step))
         elif self.phase == MEET and self.supervisor.engaged:
             self._send(None)
+
+    def _regroup(self, now: float) -> None:
+        if self.planner.learned and self.coordination.changed and not self.supervisor.fault:
+            controlling = self.phase == CONTROL
+            if group := self.coordination.new_group(announce=controlling):
+                self.planner.regroup(*group, self._step if controlling else 0, now)
 
     def _leave_tick(self, following: int, now: float) -> None:
         """Ticks that passed while the process did not run count as missed deadlines."""
@@ -227,17 +246,16 @@ class RealtimeAgent(Agent):
             self.links.excuse_silence(now)
             self._measured_at += len(skipped)
 
-    def _learn_when_due(self) -> None:
+    def _learn_when_due(self, now: float) -> None:
         self._has_data = self.phase > COLLECT or (self._has_data and self.phase != COLLECT)
+        planner = self.planner
         if self.phase == COLLECT:
-            self.planner.unlearn()
-        elif self._has_data and not self.planner.learned:
-            if self._tick.open and self.supervisor.engaged:
-                self._send(self.supervisor.applied)  # before the work of learning
-            self._learn(self.collector.log())
+            planner.unlearn()
+        elif self._has_data and not (planner.learned or planner.learning or self.busy):
+            self._learn(self.collector.log(), now)
 
-    def _learn(self, log: Log) -> None:
-        self.planner.learn(log)
+    def _learn(self, log: Log, now: float) -> None:
+        self.planner.learn(log, now)
         self.coordination.forget_group()
 
     def _measured(self, message: Message, now: float) -> None:
@@ -301,7 +319,8 @@ class RealtimeAgent(Agent):
             self._proceed(now)
 
     def _proceed(self, now: float) -> None:
-        if self._tick.open and self.phase == CONTROL and self.planner.ready(self._step):
+        present = self._tick.open and now < (self._tick.number + 1) * self._period
+        if present and self.phase == CONTROL and self.planner.ready(self._step):
             self._close(now)
             self.wake = self._due()
 
@@ -313,9 +332,8 @@ class RealtimeAgent(Agent):
             self._publish(self._decide_planned(self._step))
         elif not tick.answer:
             self._send(self.supervisor.applied)
-        self.collector.mailbox.cancel()
-        self.planner.end_tick()
         if controlling:
+            self.planner.end_tick()
             self._record(self._step, tick.measurement, tick.flags, now - tick.number * self._period)
 
     def _record(

@@ -40,6 +40,7 @@ class Step(NamedTuple):
     passes: int
     disturbances: Array = EMPTY
     plan_age: int = 0
+    setpoint: Array = EMPTY
     seconds: float = 0.0
 
 

@@ -1,6 +1,6 @@
 """How long to wait for a message before asking for it again."""
 
-_LEAST, _MOST = 0.003, 0.25
+_LEAST, _FIRST, _MOST = 0.003, 0.01, 0.25
 # One loss holds up many agents, who all ask in vain. So after a loss, this many needless asks
 # pass before the wait grows again.
 _CALM = 50
@@ -11,12 +11,12 @@ class ResendTimer:
 
     def __init__(self, period: float) -> None:
         """``period`` is the time between deadlines; infinite in lock-step."""
-        self._least, self._most = min(_LEAST, period / 10), min(_MOST, period / 2)
-        self.first, self._calm = min(0.01, self._most), _CALM
+        self._least, self._most = min(_LEAST, period / 10), min(_MOST, max(period / 2, _FIRST))
+        self.first, self._calm = min(_FIRST, period / 2), _CALM
 
     def after(self, asks: int) -> float:
         """The wait after having asked this many times."""
-        return min(self.first * 1.3 ** min(asks, 20), self._most)
+        return min(self.first * 1.3 ** min(asks, 30), _MOST)
 
     def learn(self, *, was_lost: bool) -> None:
         """Take in what became of a message that had been asked for."""

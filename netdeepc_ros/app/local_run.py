@@ -43,6 +43,10 @@ class LocalRun:
             for name in scenario.agents
         ]
         machines = [*agents, make_plant(scenario, prepared.job, dynamics)]
+        if faults is None and scenario.plant and (links := scenario.plant.links):
+            faults = Faults(
+                links.loss, 0.0, links.delay, links.jitter, links.seed, agents_only=True
+            )
         self.network = LocalNetwork(scenario.topology, machines, self._save, faults)
 
     def _save(self, name: str, records: list[Record]) -> None:

@@ -42,40 +42,62 @@ class Controller:
         self._log, self._outlook, self._port = log, outlook, port
         self.history, self.monitor = History(settings, predictor), Monitor(settings, predictor)
         self._equilibrium = predictor.mean.copy() if settings.control.targets == "given" else None
-        self._splits = {name: state_lengths(settings, name)[0] for name in settings.neighbours}
+        self._splits = {name: state_lengths(settings, name)[0] for name in settings.slices}
         self._situation: Situation | None = None
         self.solver: Solver
         self.plan: Plan | None = None
-        self._plan_start = 0
+        self._plan_start, self.listeners = 0, settings.control.share_inputs
+        self._partners: tuple[str, ...] = ()
 
     def form(self, group: Topology, step: int) -> Task[None]:
         """Set up a solver with these agents."""
         self.renew = False
-        self._partners = group.neighbours[self.settings.spec.name]
-        self._awaited = [(name, STATE, 0) for name in self._partners]
+        name = self.settings.spec.name
+        self._partners = group.neighbours[name]
+        self._awaited = [(other, STATE, 0) for other in self._partners]
         self.predictor = self.history.adapt() or self.predictor
         problem = Problem(self.settings, group, self._log, self.predictor, self._outlook)
         self.solver = make_solver(problem, self._port)
         history = self.history
-        seen = Situation(step, history.past, None, history.estimator.disturbance)
-        return self.solver.setup(seen if self._situation else None)
+        seen = Situation(step, history.past.copy(), None, history.estimator.disturbance)
+        yield from self.solver.setup(seen if self._situation else None)
+        self.listeners = self.solver.listeners
+        whole = len(self._partners) == len(self.settings.neighbours)
+        self.monitor.admit(self.listeners, len(self._log), whole=whole)
 
-    def solve(self, step: int, measurement: Array, applied: Array) -> Task[None]:
-        """Swap states with the neighbours and plan. ``applied`` is the input sent last."""
-        control, history = self.settings.control, self.history
-        start, equilibrium = step + control.delay, self._equilibrium
-        parts = [history.begin(step, measurement, applied), applied]
+    def _report(self, step: int, measurement: Array, applied: Array) -> Array:
+        """Take in the agent's own sample, and return its ``STATE`` message with the inputs."""
+        parts = [self.history.begin(step, measurement, applied), applied]
+        equilibrium, start = self._equilibrium, step + self.settings.control.delay
         if equilibrium is not None and (setpoint := self._outlook.setpoint(start)):
             assert setpoint.inputs is not None
             parts = [parts[0], setpoint.states, applied, setpoint.inputs]
             equilibrium[: len(setpoint.states)] = setpoint.states
             equilibrium[self.settings.own_inputs] = setpoint.inputs
-        shared = parts if self.solver.listeners else parts[: len(parts) // 2]
-        self._port.send(EVERY_NEIGHBOUR, STATE, 0, np.concatenate(shared))
-        self._hear((yield self._awaited))
-        states = measurement[: len(self.settings.spec.states)]
-        self.monitor.observe(states, history.estimator if history.predicted else None, self.plan)
+        return np.concatenate(parts)
+
+    def _shown(self, report: Array) -> Array:
+        """The inputs are shown only to neighbours that they move."""
+        return report if self.listeners else report[: self._splits[self.settings.spec.name]]
+
+    def _observe(self, measurement: Array) -> None:
+        history = self.history
+        judged = history.estimator if history.predicted and history.complete else None
+        self.monitor.observe(measurement[: len(self.settings.spec.states)], judged, self.plan)
         self.renew = self.renew or bool(history.adaptation and history.adaptation.offer)
+
+    def _probed(self, inputs: Array) -> Array:
+        adaptation = self.history.adaptation
+        return inputs + adaptation.probe() if adaptation else inputs
+
+    def solve(self, step: int, measurement: Array, applied: Array) -> Task[None]:
+        """Swap states with the neighbours and plan. ``applied`` is the input sent last."""
+        control, history = self.settings.control, self.history
+        start, equilibrium = step + control.delay, self._equilibrium
+        report = self._shown(self._report(step, measurement, applied))
+        self._port.send(EVERY_NEIGHBOUR, STATE, 0, report)
+        self._hear((yield self._awaited))
+        self._observe(measurement)
         if step < control.least_window - 1:
             return
         equilibrium = None if equilibrium is None else equilibrium.copy()
@@ -105,8 +127,7 @@ class Controller:
         spec, control, plan = self.settings.spec, self.settings.control, self.plan
         age = step - self._plan_start
         if plan and age == 0:
-            adaptation = self.history.adaptation
-            return plan.inputs[0] + adaptation.probe() if adaptation else plan.inputs[0], plan.flags
+            return self._probed(plan.inputs[0]), plan.flags
         if step < control.least_window - 1 + control.delay:
             return spec.u_nominal, ("warm_up",)
         if plan and 0 < age < control.horizon:

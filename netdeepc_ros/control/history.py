@@ -14,13 +14,15 @@ from .estimator import Estimator
 class History:
     """``past`` holds estimates for states; see ``Situation``.
 
-    ``predicted`` says that the newest sample had a prediction to meet.
+    ``predicted`` says that the newest sample had a prediction to meet. Unless the last rows are
+    ``complete``, they hold guesses at late neighbours, and nothing is learned from them.
     """
 
     def __init__(self, settings: AgentSettings, predictor: Predictor) -> None:
         self._settings, self._n = settings, len(settings.spec.states)
         self.past = np.tile(predictor.mean, (settings.control.window, 1))
         self._seen, self._unbroken, self.predicted = -2, 0, False
+        self.complete = True
         self.estimator = Estimator(predictor, settings.state_count, settings.control.offset_free)
         self.adaptation = Adaptation(settings, predictor) if settings.control.adapt else None
         # An exact predictor's error means something only once its whole window has been seen.
@@ -50,7 +52,7 @@ class History:
         if self.predicted:
             gain = self.estimator.gain
             own = self.estimator.update(past, own[0])
-            if self.adaptation:
+            if self.adaptation and self.complete:
                 self.adaptation.observe(past, self.estimator, gain)
         if len(past) > 1:
             past[:-1] = past[1:]

@@ -165,8 +165,9 @@ class Outlook:
         self._insert([Setpoint(max(step, 0) + k, row, inputs) for k, row in enumerate(path)])
 
     def _check_solver(self) -> None:
-        if self._settings.control.solver == "flow":
-            raise InputError("the flow solver only steers to the origin; use sweep")
+        control = self._settings.control
+        if control.solver == "flow" and control.targets == "origin":
+            raise InputError("the flow steers to the origin; give the scenario a setpoint first")
 
     def _insert(self, points: list[Setpoint]) -> None:
         """Live set-points hold until the schedule's next entry. They replace a reference."""

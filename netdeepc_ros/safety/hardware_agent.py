@@ -106,8 +106,8 @@ class HardwareAgent(RealtimeAgent):
         if tick.measurement is not None and self.phase == CONTROL and self.guard.settled:
             self._response.take(tick.number, tick.measurement, self.supervisor.applied)
 
-    def _learn(self, log: Log) -> None:
-        super()._learn(log)
+    def _learn(self, log: Log, now: float) -> None:
+        super()._learn(log, now)
         self._response = Response(self.settings.spec, log)
         for sensor in self.sensors.all:
             sensor.profile = Profile.of(log, f"{self.name}.{sensor.channel.signal}")

@@ -19,7 +19,6 @@ def check_flow_support(root: Field, agents: Mapping[str, AgentSpec], control: Co
     lacking = {
         "terminal": control.terminal == "infinite",
         "window": control.least_window < control.window,
-        "offset_free": control.offset_free,
         "share_inputs": control.share_inputs,
         "preview": control.preview,
         "adapt": control.adapt,
@@ -27,12 +26,8 @@ def check_flow_support(root: Field, agents: Mapping[str, AgentSpec], control: Co
     }
     asked = [section[key] for key, wanted in lacking.items() if wanted]
     asked += [root["limits"]] if root["limits"].value else []
-    asked += [root["realtime"]] if root["realtime"].flag() else []
     for name, spec in agents.items():
-        limits = ("u_min", "u_max", "du_max", "x_min", "x_max")
-        keys = [key for key in limits if np.isfinite(getattr(spec, key)).any()]
-        keys += ["setpoint", "schedule"] if spec.setpoints else []
-        keys += ["hardware"] if spec.hardware else []
+        keys = [key for key in ("x_min", "x_max") if np.isfinite(getattr(spec, key)).any()]
         keys += ["schedule"] if spec.state_bounds else []
         keys += ["R_change"] if spec.R_change.any() else []
         keys += [key for key in ("disturbances", "price") if getattr(spec, key)]

@@ -78,6 +78,8 @@ def _build(root: Field) -> Scenario:
     if rigs and not realtime:
         raise root["realtime"].error("hardware does not wait; remove this key, or set it true")
     signals = [column for spec in agents.values() for column in spec.columns]
+    plant = read_plant(root["plant"], agents, sample_time) if root["plant"].given else None
+    hop = plant.links.delay + plant.links.jitter if plant and plant.links else 0.0
     return Scenario(
         source=root.source,
         format=version,
@@ -85,13 +87,13 @@ def _build(root: Field) -> Scenario:
         sample_time=sample_time,
         steps=root["steps"].integer(MAX_STEPS if rigs else 50, least=1, most=MAX_STEPS),
         realtime=realtime,
-        timeout=root["timeout"].positive(max(30.0, 0.6 * len(agents))),
+        timeout=root["timeout"].positive(max(30.0, max(0.6, 100 * hop) * len(agents))),
         agents=agents,
         topology=topology,
         control=control,
         collection=read_collection(root["collection"], agents, topology, control, version),
         limits=limits,
-        plant=read_plant(root["plant"], agents, sample_time) if root["plant"].given else None,
+        plant=plant,
         data=read_log_mapping(root["data"], signals),
         document=root.value,
     )

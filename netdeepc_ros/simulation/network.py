@@ -19,7 +19,8 @@ from ..solvers.base import EVERY_NEIGHBOUR
 class Faults:
     """What the network does to each delivery. Random delays reorder messages as well.
 
-    ``cut`` holds the pairs of machines between which nothing passes.
+    ``cut`` holds the pairs of machines between which nothing passes. With ``agents_only``, the
+    simulator's messages and those to it pass at once.
     """
 
     loss: float = 0.0
@@ -28,6 +29,7 @@ class Faults:
     jitter: float = 0.0
     seed: int = 0
     cut: set[frozenset[str]] = field(default_factory=set)
+    agents_only: bool = False
 
 
 class LocalNetwork:
@@ -107,6 +109,9 @@ class LocalNetwork:
     def _dispatch(self, message: Message, faults: Faults) -> None:
         draw = self._random.random
         for name in self._audience(message) if message.to == EVERY_NEIGHBOUR else (message.to,):
+            if faults.agents_only and PLANT in (name, message.sender):
+                heapq.heappush(self._in_flight, (self.now, next(self._order), name, message))
+                continue
             if draw() < faults.loss or frozenset((message.sender, name)) in faults.cut:
                 continue
             for _ in range(1 + (draw() < faults.duplication)):

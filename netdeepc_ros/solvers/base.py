@@ -3,12 +3,14 @@
 A solver's methods are coroutines. They send through a ``Port``; to receive, they yield the
 messages that they wait for and are resumed with those arrays, in the same order. The agent looks
 after tags, duplicates, reordering and resending. In real time it may drop a coroutine at any
-``yield`` and start the next step, so nothing kept between steps may rely on a step finishing.
+``yield`` and start a later step, so nothing kept between steps may rely on a step finishing.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeAlias, TypeVar
+from typing import NamedTuple, Protocol, TypeAlias, TypeVar
+
+import numpy as np
 
 from ..core.arrays import Array
 from ..core.topology import Topology
@@ -16,6 +18,7 @@ from ..learning.predictor import Predictor
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
 from ..scenario.spec import Setpoint
+from .allowance import Allowance
 
 PLAN, DUAL = "plan", "dual"
 EVERY_NEIGHBOUR = "*"
@@ -23,6 +26,7 @@ EVERY_NEIGHBOUR = "*"
 _Result = TypeVar("_Result")
 Awaited: TypeAlias = tuple[str, str, int]  # sender, PLAN or DUAL, round
 Task: TypeAlias = Generator[Sequence[Awaited], list[Array], _Result]
+PAUSE: Sequence[Awaited] = ()  # yielded in long work, so that the agent can see to its tick
 
 
 _Header = TypeVar("_Header", bound=tuple[float, ...])
@@ -37,7 +41,7 @@ def read_header(record: type[_Header], message: Array) -> _Header:
 
 
 class Port(Protocol):
-    clock: int  # the control step that the agent has reached
+    clock: int  # the tick that the agent has reached
     round: int  # the next that is free in this set-up or step
 
     def send(self, to: str, kind: str, round_: int, data: Array) -> None:
@@ -71,7 +75,7 @@ class Situation:
     newest row's inputs are those applied last: u(k-1), or u(k) under ``control.delay``, where the
     plan starts at u(k+1). ``equilibrium`` is a row of the local log at rest, where neighbours
     share their targets. ``disturbance`` is the estimate of what acts on the states unmeasured.
-    With ``renew`` the agent asks its group to set up again.
+    With ``renew`` the agent asks its group to set up again. ``tick`` is the step's, in real time.
     """
 
     step: int
@@ -79,6 +83,7 @@ class Situation:
     equilibrium: Array | None = None
     disturbance: Array | None = None
     renew: bool = False
+    tick: int | None = None
 
 
 @dataclass(slots=True)
@@ -86,7 +91,9 @@ class Plan:
     """u(0..T-1) and x(1..T) by rows, and the equilibrium that they head for.
 
     ``flags`` are remarks on the step, from ``FLAGS``. The whole group has the same ``clock``, the
-    latest step that an agent had reached while solving, and ``renew``, whether any asked for it.
+    latest tick that an agent had reached while solving, and ``renew``, whether any asked for it.
+    In real time ``motion`` gives up to so many of the agent's coming reports, beyond the horizon
+    too: a row holds the states at a step, and the inputs that were decided at the step before.
     """
 
     inputs: Array
@@ -97,6 +104,24 @@ class Plan:
     flags: tuple[str, ...] = ()
     clock: int = 0
     renew: bool = False
+    motion: Callable[[int], Array] | None = None
+    allowance: Allowance | None = None
+
+    def course(self, count: int) -> Array:
+        """The ``motion``, and then the target."""
+        target = np.append(self.target_states, self.target_inputs)
+        return np.vstack([self.motion(count), target]) if self.motion else target[None]
+
+
+class Feedback(NamedTuple):
+    """What an agent needs to correct late plans, and a plan that rests at the target.
+
+    ``gain`` is how its next report follows from the last few of its neighbourhood, while no bound
+    binds. It is indexed (own states and inputs, report from oldest to newest, column of the log).
+    """
+
+    gain: Array
+    resting: Plan
 
 
 FLAGS = {
@@ -107,7 +132,9 @@ FLAGS = {
     "state_bound_violated": "a measured state was outside its bounds",
     "diverged": "the plant was running away",
     "warm_up": "the nominal input was held until enough samples had been seen",
-    "fallback": "no solution came in time; the rest of the last plan or the safe input was used",
+    "mismatch": "the plant did not do what was predicted",
+    "corrected": "the step's own plan was late, so an earlier one was corrected by feedback",
+    "fallback": "a tick, a sample or a solve was lost; the last plan or the safe input was used",
     "safe_input": "the safe input was applied",
 }
 
@@ -141,3 +168,6 @@ class Solver(Protocol):
 
     def solve(self, situation: Situation) -> Task[Plan]:
         """Solve one step together with the group."""
+
+    def feedback(self, situation: Situation) -> Task[Feedback]:
+        """Work out the gain for real time, once after ``setup``."""

@@ -6,4 +6,7 @@ from .sweep.solver import Sweep
 
 
 def make_solver(problem: Problem, port: Port) -> Solver:
-    return (Flow if problem.settings.control.solver == "flow" else Sweep)(problem, port)
+    """The flow needs every agent. What is left of a network after a failure uses ``sweep``."""
+    settings = problem.settings
+    whole = len(problem.group.edges) == len(settings.topology.island(settings.spec.name).edges)
+    return (Flow if settings.control.solver == "flow" and whole else Sweep)(problem, port)

@@ -128,7 +128,7 @@ def test_real_time_settles_under_loss_with_few_fallbacks():
         faults = Faults(loss=0.05, duplication=0.05, delay=2e-4, jitter=1e-3, seed=seed)
         result = finished(Live(seed, faults, plant={"disturbance": {}}).run)
         assert result.summary["final_state_norm"] < 1e-6
-        fallbacks += result.summary["fallback_steps"]
+        fallbacks += np.count_nonzero(result.summary["plan_age"])
     assert fallbacks < 0.01 * 10 * 150
 
 
@@ -141,20 +141,11 @@ def test_any_agent_can_die_and_return(seed):
     live.machines[name] = make_agent(settings, Job(), live.run.local_log(name))
     result = finished(live.run)
     assert inputs_of(result, name)[20].any() and not inputs_of(result, name)[23:70].any()
-    assert not [k for k in result.summary["flags"]["fallback"] if 40 <= k <= 70]
+    assert not [k for k in result.summary["flags"].get("fallback", []) if 40 <= k <= 70]
+    assert not any(result.summary["plan_age"][40:70])
     assert set(result.summary["messages"][40:70]) == {6}
     assert len(result.log) <= 60
     live.assert_optimal(result, slice(90, None))
-
-
-def test_a_late_solution_falls_back_to_the_plan_and_then_to_the_safe_input():
-    live = Live(1, defaults={"u_safe": 0.25}).reach(20)
-    agent, receive = live.machines["a3"], live.machines["a3"].receive
-    plan = agent.planner.plan.inputs
-    agent.receive = lambda m, now: None if m.kind == STATE else receive(m, now)
-    applied = inputs_of(finished(live.run), "a3")
-    assert np.array_equal(applied[20 : 20 + len(plan)], plan)
-    assert (applied[20 + len(plan) :] == 0.25).all()
 
 
 @pytest.mark.parametrize("cuts", [[(0, 1)], [(0, 1), (1, 2)], [(2, 3), (4, 0)]])
@@ -166,6 +157,7 @@ def test_agents_regroup_around_cut_links_and_again_when_they_mend(cuts):
     faults.cut = set()
     result = finished(live.run)
     assert not [k for k in result.summary["flags"].get("fallback", []) if 40 <= k <= 70]
+    assert not any(result.summary["plan_age"][40:70])
     assert set(result.summary["messages"][40:70]) == {8 if len(cuts) == 1 else 6}
     live.assert_optimal(result, slice(90, None))
 

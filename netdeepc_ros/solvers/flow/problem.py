@@ -87,7 +87,9 @@ class LocalProblem:
         if not control.delay:
             known[:, -1, inputs] = 0.0
         self._from_past = -self._mixing @ known.reshape(len(known), -1)
-        self._constant = self._mixing @ np.tile(predictor.offset, self._stages)
+        # Deviations from an equilibrium have no constant term.
+        offset = predictor.offset * (control.targets == "origin")
+        self._constant = self._mixing @ np.tile(offset, self._stages)
 
         repeats = np.sqrt(len(spec.states) * self._window)
         self._error = repeats * _norm(self._mixing * np.tile(error, self._stages))
@@ -104,11 +106,11 @@ class LocalProblem:
         return float(self._error * (np.linalg.norm(scaled) + offset))
 
     def plan(self, z: Array) -> tuple[Array, Array]:
-        """u(0..T-1) and x(1..T), by rows."""
+        """The inputs, and the states of every stage, by rows."""
         states, inputs = self._split(z)
         final = np.zeros((self._stages - len(states), states.shape[1]))
         states = np.vstack([states @ self._to_states.T, final])
-        return inputs @ self._to_inputs.T, states[self._control.delay :]
+        return inputs @ self._to_inputs.T, states
 
     def shifted(self, z: Array, dual: Array) -> tuple[Array, Array]:
         """A solution moved one stage on, to start the next step from."""

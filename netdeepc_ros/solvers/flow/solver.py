@@ -3,6 +3,9 @@
 In a round each agent publishes its planned states, moves its multipliers along its constraint's
 residual, publishes them, and moves its plan down the Lagrangian's gradient. Every message ends
 with the worst verdict on the certificate that its sender has heard, so all stop in the same round.
+
+The flow steers to the origin. For set-points it runs on the deviations from an equilibrium. That
+equilibrium, and in real time the gain that corrects late plans, come from ``sweep``'s passes.
 """
 
 import dataclasses
@@ -11,10 +14,21 @@ import math
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import InputError
 from ...learning.uncertainty import gain_error
-from ..base import DUAL, EVERY_NEIGHBOUR, PLAN, Plan, Port, Problem, Situation, Task
-from ..collective import Collective
+from ..base import (
+    DUAL,
+    EVERY_NEIGHBOUR,
+    PAUSE,
+    PLAN,
+    Feedback,
+    Plan,
+    Port,
+    Problem,
+    Situation,
+    Task,
+)
+from ..collective import Collective, largest
+from ..sweep.solver import Sweep
 from .problem import LocalProblem, free_stages, state_scaling
 from .tuning import LEAD, Tuning, pack, tune
 
@@ -40,14 +54,15 @@ class Flow:
         self._tree = self._collective.tree
         self.warnings: tuple[str, ...] = ()
         self.listeners = False
+        needs_sweep = settings.realtime or settings.control.has_setpoints
+        self._sweep = Sweep(problem, port) if needs_sweep or settings.control.offset_free else None
+
+    def feedback(self, situation: Situation) -> Task[Feedback]:
+        assert self._sweep
+        return self._sweep.feedback(situation)
 
     def setup(self, situation: Situation | None = None) -> Task[None]:
         settings, sizes = self._settings, self._group.states
-        if self._group.neighbours[self._name] != self._neighbours:
-            raise InputError(
-                f"agent '{self._name}': the flow solver needs every neighbour; use sweep to carry "
-                "on without one"
-            )
         predictor, n = self._predictor, len(settings.spec.states)
         spec = settings.spec.weighted(predictor.spread[:n], predictor.spread[settings.own_inputs])
         settings = dataclasses.replace(settings, spec=spec)
@@ -80,10 +95,20 @@ class Flow:
         self._rows = self.tuning.scale * problem.matrix
         self._columns = self.tuning.scale * np.vstack([own, *padded]).T
         self._start: tuple[Array, Array] = np.zeros(problem.size), np.zeros(len(own))
+        if self._sweep:
+            yield from self._sweep.setup(situation)
 
     def solve(self, situation: Situation) -> Task[Plan]:
         control, spec, past = self._settings.control, self._settings.spec, situation.past
-        state = past[-1, : len(spec.states)]
+        n, inputs = len(spec.states), self._settings.own_inputs
+        rest, flags = np.zeros(past.shape[1]), tuple[str, ...]()
+        if self._sweep and control.targets != "origin":
+            resting = yield from self._sweep.rest(situation)
+            letters = dict.fromkeys(self._neighbours, resting.target_states)
+            theirs = yield from self._collective.swap(letters)
+            rest = np.concatenate([resting.target_states, *theirs.values(), resting.target_inputs])
+            past, flags = past - rest, resting.flags
+        state = past[-1, :n]
         norm = yield from self._collective.agree(
             np.array([math.hypot(*state)]),
             lambda parts: np.array([math.hypot(*np.hstack(parts))]),
@@ -91,9 +116,18 @@ class Flow:
         rho = self.tuning.threshold * tolerance(control.delta, float(norm[0]))
         z, dual, rounds, verdict = yield from self._iterate(past, rho)
         self._start = self._problem.shifted(z, dual)
-        inputs, states = self._problem.plan(z)
-        flags = () if verdict == _CERTIFIED else ("uncertified",)
-        return Plan(inputs, states, np.zeros(len(state)), np.zeros(len(spec.inputs)), rounds, flags)
+        planned, states = self._problem.plan(z)
+        planned, states = planned + rest[inputs], states + rest[:n]
+        allowed = np.clip(planned, spec.u_min, spec.u_max)
+        clipped = bool((allowed != planned).any())
+        flags += ("bounds_active",) * clipped
+        flags += ("uncertified",) * bool(clipped or verdict != _CERTIFIED)
+        plan = Plan(allowed, states[control.delay :], rest[:n], rest[inputs], rounds, flags)
+        if situation.tick is not None:
+            motion = np.hstack([states[: len(planned)], planned])
+            clock = yield from self._collective.agree(np.array([float(self._port.clock)]), largest)
+            plan.motion, plan.clock = lambda count: motion[:count], int(clock[0])
+        return plan
 
     def _iterate(self, past: Array, rho: float) -> Task[tuple[Array, Array, int, float]]:
         """Run rounds until the group has accepted one iterate, or to the round limit.
@@ -103,16 +137,18 @@ class Flow:
         """
         problem, tuning = self._problem, self.tuning
         target, target_error = tuning.scale * problem.target(past), problem.target_error(past)
+        first = self._port.round - 1
         descent = tuning.primal_step / (1 + tuning.primal_step * problem.curvature)
         period, limit = max(1, self._tree.height), self._settings.control.max_rounds
         z, dual = judged = self._start
         verdict, before = _MOVING, None
         for round_ in range(1, limit + 1):
-            near, verdict = yield from self._share(PLAN, round_, z, problem.shared, verdict)
+            near, verdict = yield from self._share(PLAN, first + round_, z, problem.shared, verdict)
             residual = self._rows @ near - target
             ahead = residual if before is None else (1 + LEAD) * residual - LEAD * before
             dual, before = dual + tuning.dual_step * ahead, residual
-            duals, verdict = yield from self._share(DUAL, round_, dual, len(dual), verdict)
+            duals, verdict = yield from self._share(DUAL, first + round_, dual, len(dual), verdict)
+            self._port.round = first + round_ + 1
             gradient = problem.curvature * z + self._columns @ duals
             if (round_ - 1) % period == 0:
                 if verdict != _MOVING:
@@ -141,7 +177,7 @@ class Flow:
         return self._hear(kind, round_)
 
     def _hear(self, kind: str, round_: int) -> Task[list[Array]]:
-        return (yield [(j, kind, round_) for j in self._neighbours]) if self._neighbours else []
+        return (yield [(j, kind, round_) for j in self._neighbours] or PAUSE)
 
 
 def _judge(speed: float, doubt: float, rho: float) -> float:

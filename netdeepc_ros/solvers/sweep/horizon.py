@@ -212,6 +212,15 @@ class Horizon:
         states = values[self._at.x].reshape(-1, model.n)[delay : delay + T]
         return values[: T * model.m].reshape(T, model.m), states
 
+    def motion(self, solution: Array, target: Array, count: int) -> Array:
+        """See ``Plan.motion``. The tail dies away towards the ``target`` states and inputs."""
+        model, timeline, at, delay = self._model, self.timeline, self._at, self._delay
+        values, away = solution * self._scale, np.outer(-timeline.ones, target)
+        away[:, : model.n] += values[at.x].reshape(-1, model.n)
+        away[delay:, model.n :] += values[at.u].reshape(timeline.size - delay, model.m)
+        rows = timeline.sequences[:, : count + delay].T @ away + target
+        return np.hstack([rows[: len(rows) - delay, : model.n], rows[delay:, model.n :]])
+
     def tail_evidence(self, solution: Array) -> Array:
         """What a trial's solution says of the tail. Earlier samples stand in for hidden states."""
         at, size, delay = self._at, self.timeline.size, self.timeline.delay

@@ -4,17 +4,20 @@ When set-points need an equilibrium, its search travels in the same messages as 
 answer serves from the next step on.
 """
 
+import functools
+
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...logs.log import Log
-from ..base import Plan, Port, Problem, Situation, Task
+from ..base import PAUSE, Feedback, Plan, Port, Problem, Situation, Task
 from ..collective import Collective, largest, total
-from . import tail
+from . import sums, tail
 from .cost import tail_room
 from .equilibrium import Equilibrium, resting
 from .exchange import Envelope, exchange
+from .gain import probe_gain
 from .horizon import Horizon
 from .local_model import LocalModel
 from .qp.passes import Passes
@@ -32,7 +35,7 @@ class Sweep:
         self._model = LocalModel(problem)
         self._group = Collective(problem.settings.spec.name, problem.group, port)
         self._tracking = problem.settings.control.targets == "computed"
-        self._equilibrium: Equilibrium | None = None
+        self.equilibrium: Equilibrium | None = None
         self._retargeted = -2
         self.warnings: tuple[str, ...] = ()
         self.listeners = False
@@ -73,6 +76,7 @@ class Sweep:
         """Build the plan's programme and factor it, by solving a trial without bounds."""
         model = self._model
         self._horizon = horizon = Horizon(model, poles, self._drifting)
+        yield PAUSE
         self._plan = Passes(model.name, model.tree, horizon.blocks.sizes, horizon.share)
         rhs = horizon.from_past @ self._seen_motion().ravel()
         rhs[: model.m] = 0.0  # no earlier input, so that the cost is the Hessian's alone
@@ -117,37 +121,11 @@ class Sweep:
             )
 
     def solve(self, situation: Situation) -> Task[Plan]:
-        model, horizon, plan, control = (
-            self._model,
-            self._horizon,
-            self._plan,
-            self._settings.control,
-        )
-        start = situation.step + control.delay
-        equilibrium, upcoming = self._equilibrium, model.outlook.setpoint(start + 1)
-        if situation.equilibrium is not None:
-            self._aim_at(situation.equilibrium, situation.past)
-        elif equilibrium:
-            self._aim(equilibrium, situation)
-        elif upcoming is not None:
-            self._tracking = True
-        flags = ("setpoint_unreachable",) * bool(equilibrium and equilibrium.unreachable)
+        horizon, plan, control = self._horizon, self._plan, self._settings.control
+        flags = self._take_target(situation)
         plan.begin(*horizon.terms(situation))
         target = horizon.present_target if horizon.previewing else horizon.target_states
-        search, unsettled, renew = None, False, situation.renew
-        if self._tracking:
-            equilibrium = self._searcher()
-            if equilibrium.want(upcoming):
-                unsettled, self._retargeted = start > self._retargeted + 1, start
-                renew = renew or (model.drifting(equilibrium.wanted) != self._drifting).any()
-            search = equilibrium.begin(situation, start + 1)
-        envelope = Envelope(0, self._tracking, unsettled and model.predictor.exact, renew)
-        envelope = yield from exchange(self._group, plan, search, envelope)
-        self._tracking = bool(envelope.tracking)
-        if equilibrium and search and search.done:
-            equilibrium.accept()
-            if envelope.unsettled:
-                yield from self._settle(situation, start + 1)
+        envelope = yield from self._exchange(situation, plan)
         if horizon.previewing:
             flags = ()
         if plan.binding:
@@ -157,12 +135,78 @@ class Sweep:
         if plan.failed:
             raise ArithmeticError("rounding errors kept the solver from a solution")
         found = *horizon.read(plan.solution), target, horizon.target_inputs, self._group.port.round
-        return Plan(*found, flags, int(envelope.clock), bool(envelope.renew))
+        answer = Plan(*found, flags, int(envelope.clock), bool(envelope.renew))
+        if situation.tick is not None:
+            resting = np.append(horizon.target_states, horizon.target_inputs)
+            answer.motion = functools.partial(horizon.motion, plan.solution, resting)
+            if any(limit.hard for limit in self._settings.limits):
+                yield from self._share_limits(answer, late=answer.clock > situation.tick)
+        return answer
+
+    def rest(self, situation: Situation) -> Task[Plan]:
+        """Take a step with no programme but the equilibrium's. The plan rests at the target."""
+        flags = self._take_target(situation)
+        states, inputs = self._horizon.target_states, self._horizon.target_inputs
+        yield from self._exchange(situation, None)
+        return Plan(inputs[None], states[None], states, inputs, 0, flags)
+
+    def _take_target(self, situation: Situation) -> tuple[str, ...]:
+        equilibrium = self.equilibrium
+        if situation.equilibrium is not None:
+            self._aim_at(situation.equilibrium, situation.past)
+        elif equilibrium:
+            self._aim(equilibrium, situation)
+        return ("setpoint_unreachable",) * bool(equilibrium and equilibrium.unreachable)
+
+    def _exchange(self, situation: Situation, plan: Passes | None) -> Task[Envelope]:
+        """Run the plan's passes, and with them the search for the next step's equilibrium."""
+        model, following = self._model, situation.step + self._settings.control.delay + 1
+        upcoming = model.outlook.setpoint(following)
+        if upcoming is not None and situation.equilibrium is None and not self.equilibrium:
+            self._tracking = True
+        search, unsettled, renew = None, False, situation.renew
+        if self._tracking:
+            equilibrium = self._searcher()
+            if equilibrium.want(upcoming):
+                unsettled, self._retargeted = following > self._retargeted + 1, following
+                renew = renew or (model.drifting(equilibrium.wanted) != self._drifting).any()
+            search = equilibrium.begin(situation, following)
+        envelope = Envelope(0, self._tracking, unsettled and model.predictor.exact, renew)
+        envelope = yield from exchange(self._group, plan, search, envelope)
+        self._tracking = bool(envelope.tracking)
+        if search and search.done:
+            equilibrium.accept()
+            if envelope.unsettled:
+                yield from self._settle(situation, following)
+        return envelope
+
+    def _share_limits(self, plan: Plan, *, late: bool) -> Task[None]:
+        """A late plan will be corrected, so it is worth a pass to learn what room it leaves."""
+        name, summed = self._model.name, None
+        carried = self._model.routes[name]
+        terms = sums.hard_terms(name, carried, len(self._settings.limits), plan.inputs)
+        if late:
+            summed = (yield from self._group.agree(terms.ravel(), total)).reshape(terms.shape)
+        plan.allowance = sums.allowance(name, carried, terms, summed)
+
+    def feedback(self, situation: Situation) -> Task[Feedback]:
+        model, horizon, group = self._model, self._horizon, self._group
+        gain = yield from probe_gain(model, horizon, self._plan.base, group)
+        (clock,) = yield from group.agree(np.array([float(group.port.clock)]), largest)
+        if self.equilibrium:
+            self._aim(self.equilibrium, situation)
+        states, inputs = horizon.target_states, horizon.target_inputs
+        setpoint = model.outlook.setpoint(situation.step)
+        if self._settings.control.targets == "given" and setpoint and setpoint.inputs is not None:
+            states, inputs = setpoint.states, setpoint.inputs
+        resting = Plan(inputs[None], states[None], states, inputs, 0, (), int(clock))
+        resting.allowance = sums.allowance(model.name, model.routes[model.name], None, None)
+        return Feedback(gain, resting)
 
     def _searcher(self) -> Equilibrium:
-        if self._equilibrium is None:
-            self._equilibrium = Equilibrium(self._model, self._wanted, self._drifting)
-        return self._equilibrium
+        if self.equilibrium is None:
+            self.equilibrium = Equilibrium(self._model, self._wanted, self._drifting)
+        return self.equilibrium
 
     def _settle(self, situation: Situation, step: int) -> Task[None]:
         """Search again until no answer moves. Each search removes most of the last one's bias.

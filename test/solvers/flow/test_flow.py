@@ -223,15 +223,10 @@ ONE = {"states": 1, "inputs": 1}
 @pytest.mark.parametrize(
     ("extra", "key"),
     [
-        *(
-            ({"agents": {"a": ONE | {key: 1}}}, f"agents.a.{key}")
-            for key in ("u_min", "u_max", "du_max", "x_min", "x_max")
-        ),
-        ({"agents": {"a": ONE | {"setpoint": [1]}}}, "agents.a.setpoint"),
-        ({"agents": {"a": ONE | {"schedule": [{"time": 1, "setpoint": [1]}]}}}, "schedule"),
-        ({"defaults": {"u_max": 1}}, "defaults.u_max"),
-        ({"control": {"offset_free": True}}, "control.offset_free"),
-        ({"realtime": True}, "realtime"),
+        *(({"agents": {"a": ONE | {key: 1}}}, f"agents.a.{key}") for key in ("x_min", "x_max")),
+        ({"defaults": {"x_max": 1}}, "defaults.x_max"),
+        ({"defaults": {"R_change": 1}}, "defaults.R_change"),
+        ({"control": {"terminal": "infinite"}}, "control.terminal"),
     ],
 )
 def test_what_the_flow_does_not_support_is_an_error(extra, key):
