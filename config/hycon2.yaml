@@ -1,7 +1,7 @@
 # Four power areas follow their loads (HYCON2 benchmark, Riverso and Ferrari-Trecate).
 # Source: arXiv:1207.2000. Each area knows its load PL; its target is (0, 0, PL, PL) with input PL.
 # The benchmark's score is the summary's cost divided by the 100 steps.
-format: 1
+format: 2
 name: hycon2
 sample_time: 1
 steps: 100
@@ -34,7 +34,8 @@ agents:
     u_max: 0.55
     schedule: [{time: 40, setpoint: [0, 0, 0.28, 0.28], setpoint_input: 0.28}]
 edges: [[area1, area2], [area2, area3], [area3, area4]]
-control: {horizon: 15, terminal: equality}
+# The published controller's settings: it learns of a load only when that comes.
+control: {horizon: 15, terminal: equality, window: 1, offset_free: false, preview: false}
 collection: {samples: 100, amplitude: 0.05, seed: 1}
 plant:
   continuous: true

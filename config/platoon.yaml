@@ -1,13 +1,13 @@
 # Seven cars close their gaps after the leader has sped up by 2 m/s (Zheng et al.).
 # Source: IEEE TCST 25(3), 2017. Linearised at 20 m/s; states are deviations, gaps from 20 m.
-format: 1
+format: 2
 name: platoon
 sample_time: 0.1
 steps: 150
 defaults: {states: [gap, speed, acceleration], inputs: [demand], Q: [10, 1, 0.1], R: 0.1, u_min: -6, u_max: 6}
 agents: {car1: {}, car2: {}, car3: {}, car4: {}, car5: {}, car6: {}, car7: {}}
 edges: [[car1, car2], [car2, car3], [car3, car4], [car4, car5], [car5, car6], [car6, car7]]
-control: {horizon: 20, terminal: cost}
+control: {horizon: 20}
 collection: {samples: 100, amplitude: 3, seed: 1}
 plant:
   continuous: true

@@ -1,6 +1,6 @@
 # The quadruple tank at its non-minimum-phase point, linearised (Johansson).
 # Source: IEEE TCST 8(3), 2000. Levels are in cm and pumps in V.
-format: 1
+format: 2
 name: tanks_nonmin_phase_linear
 sample_time: 5
 steps: 300
@@ -9,7 +9,6 @@ agents:
   one: {states: [tank1, tank4], inputs: [pump1], Q: [1, 0.01], setpoint: [13.4, null]}
   two: {states: [tank2, tank3], inputs: [pump2], Q: [1, 0.01], setpoint: [12.6, null]}
 edges: [[one, two]]
-control: {horizon: 60, terminal: cost, offset_free: true}
 collection: {samples: 100, amplitude: 0.5, hold: 2, seed: 1}
 plant:
   x0: {one: [12.6, 4.9], two: [13, 4.8]}

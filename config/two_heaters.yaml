@@ -1,5 +1,5 @@
 # Two heaters on one board, each with a temperature sensor: the Temperature Control Lab (TCLab).
-format: 1
+format: 2
 name: two_heaters
 sample_time: 3
 steps: 200
@@ -16,8 +16,6 @@ agents:
   two: {setpoint: [35]}
 edges:
   - [one, two]
-# A sensor lags its heater, whose own temperature is not measured: hence the window.
-control: {horizon: 30, window: 4, terminal: cost, offset_free: true}
 collection: {samples: 300, amplitude: 50, hold: 10, seed: 1}
 data:
   columns:
@@ -25,7 +23,7 @@ data:
     one.heater: Heater 1
     two.temperature: Temperature 2
     two.heater: Heater 2
-# A stand-in for the board in a room at 21 °C, fitted to a log of a real one (see docs/logs.md).
+# A stand-in for the board in a room at 21 °C, fitted to a log of a real one (docs/benchmarks.md).
 # Each agent has two states: the temperatures of its heater and of its sensor.
 plant:
   continuous: true

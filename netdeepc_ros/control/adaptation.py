@@ -33,7 +33,7 @@ _PROBING_STEPS, _ALERT_STEPS = 20, 300
 
 
 class _Sample(NamedTuple):
-    """A past, the innovation that followed it in spreads, and the gain that the filter gave that."""
+    """A past, the innovation that followed it in spreads, and the filter's gain on that."""
 
     past: Array
     error: Array

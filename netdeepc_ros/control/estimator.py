@@ -48,16 +48,37 @@ class Estimator:
             return
         sensor, process, drift = _variances(predictor, states, offset_free)
         self._sensor, self._step_size = np.diag(sensor), predictor.residual**2 + sensor
-        self._driving = np.diag(np.concatenate([np.zeros(n * (window - 1)), process, drift])[:size])
         self._bias = np.zeros(n)
-        self._covariance: Array = np.diag(np.resize(self._step_size, size))
-        for _ in range(_SETTLING):
-            self._advance()
-            if self._settled:
+        for extra in (0.0, *np.geomspace(1e-5, 10, 7)):
+            driving = np.zeros(n * (window - 1)), process + extra * sensor, drift
+            self._driving = np.diag(np.concatenate(driving)[:size])
+            self._covariance: Array = np.diag(np.resize(self._step_size, size))
+            for _ in range(_SETTLING):
+                self._advance()
+                if self._settled:
+                    break
+            if self._stable_among_its_like(states):
                 break
         self.steady_gain, self.calm_spread = self.gain, self.spread
         self._covariance = np.diag(np.resize(self._step_size, size))
         self.restart()
+
+    def _stable_among_its_like(self, states: int) -> bool:
+        """Whether the error dies away when the neighbours' errors are the same, or the opposite.
+
+        Springs can make each agent stable while all of them together fall over. A filter that
+        trusted its neighbours fully would not notice.
+        """
+        n, gain, scale = self._n, self._predictor.gain, self._predictor.spread[:states]
+        if states == n or states % n:
+            return True
+        theirs = gain[:, :, n:states].reshape(n, gain.shape[1], -1, n).sum(axis=2)
+        coupling = np.zeros_like(self.transition)
+        coupling[self.newest, : self.newest.stop] = (theirs * scale[:n]).reshape(n, -1)
+        coupling[self.newest] /= scale[:n, None]
+        moves = self.transition + np.multiply.outer([1, -1], coupling)
+        errors = moves - self.gain @ moves[:, self.newest]
+        return bool(np.abs(np.linalg.eigvals(errors)).max() < 1)
 
     def use(self, predictor: Predictor) -> None:
         """Go on with a changed predictor of the same shape."""

@@ -1,21 +1,27 @@
 """The yardstick: a central controller that is given the true model. No agent uses it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag, solve_discrete_are
 from scipy.sparse.linalg import splu
 
 from ..core.arrays import Array
+from ..learning.least_squares import spread_of
+from ..logs.log import Log
 from ..scenario.model import Scenario
+from ..scenario.spec import AgentSpec
 from .dynamics import LinearModel, initial_state, linear_model, plant_of
 
 
 class TrueOptimum:
     """Unbounded predictive control to the origin, by one sparse solve of the KKT system."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, specs: Sequence[AgentSpec] = ()) -> None:
         self._model = model = linear_model(scenario)
         self._start = initial_state(plant_of(scenario))
-        T, agents = scenario.control.horizon, scenario.agents.values()
+        T, agents = scenario.control.horizon, specs or list(scenario.agents.values())
         self._n, self._m = n, m = model.B.shape
         self._T = T
         Q = model.C.T @ sparse.block_diag([spec.Q for spec in agents]) @ model.C
@@ -49,25 +55,57 @@ class TrueOptimum:
         return np.array(states[:-1]), np.array(inputs)
 
 
-def distance_from_optimum(scenario: Scenario, states: Array, inputs: Array) -> float | None:
+def _lqr_gain(scenario: Scenario, specs: Sequence[AgentSpec]) -> Array:
+    model = linear_model(scenario)
+    A, B = model.A.toarray(), model.B.toarray()
+    Q, R = block_diag(*(spec.Q for spec in specs)), block_diag(*(spec.R for spec in specs))
+    P = solve_discrete_are(A, B, Q, R)
+    return -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
+
+
+def weighted_specs(scenario: Scenario, log: Log) -> list[AgentSpec]:
+    """Every agent's settings, with the weights that were left out as this log decides them."""
+    if not any(spec.from_data for spec in scenario.agents.values()):
+        return list(scenario.agents.values())
+    spread = dict(zip(log.columns, spread_of(log, scenario.control.least_window)))
+    return [
+        spec.weighted(
+            np.array([spread[column] for column in spec.state_columns]),
+            np.array([spread[column] for column in spec.input_columns]),
+        )
+        for spec in scenario.agents.values()
+    ]
+
+
+def distance_from_optimum(
+    scenario: Scenario, states: Array, inputs: Array, log: Log | None = None
+) -> float | None:
     """The largest error of an applied input, relative to the largest true-model input.
 
-    None when the scenario asks for more than ``TrueOptimum`` solves.
+    None when the scenario asks for more than ``TrueOptimum`` or LQR solves.
     """
     plant, control = scenario.plant, scenario.control
     if plant is None or plant.tanks or plant.C or plant.offset or control.targets != "origin":
         return None
+    specs = weighted_specs(scenario, log) if log else list(scenario.agents.values())
+    if any(spec.disturbances or spec.price or spec.R_change.any() for spec in specs):
+        return None
     known: Array = np.asarray(np.isfinite(np.hstack([states, inputs])).all(axis=1))
-    known[: control.delay + control.window - 1] = False
+    known[: control.delay + control.least_window - 1] = False
     if not known.any() or not inputs.size or not _affordable(linear_model(scenario), scenario):
         return None
     try:
-        optimum = TrueOptimum(scenario)
-    except RuntimeError:  # singular: part of the plant needs no steering and cannot be steered
+        if control.terminal == "infinite":
+            best = states[known][:1000] @ _lqr_gain(scenario, specs).T
+        else:
+            optimum = TrueOptimum(scenario, specs)
+            best = np.array([optimum.inputs(state)[0] for state in states[known][:1000]])
+    except (RuntimeError, np.linalg.LinAlgError, ValueError):  # part of the plant cannot be steered
         return None
-    best = np.array([optimum.inputs(state)[0] for state in states[known][:1000]])
     return float(np.abs(inputs[known][:1000] - best).max() / (np.abs(best).max() or 1.0))
 
 
 def _affordable(model: LinearModel, scenario: Scenario) -> bool:
+    if scenario.control.terminal == "infinite":
+        return bool(model.A.shape[0] <= 200)
     return bool(model.A.nnz * scenario.control.horizon <= 30_000)

@@ -26,7 +26,7 @@ def test_a_run_writes_the_documented_files(capsys):
     rows, figures = table("out/trajectory.csv"), summary("out")
     assert np.array_equal(rows[:, 2:], netdeepc.run("chain3", steps=7).trajectory)
     assert figures["cost"] == pytest.approx((rows[:, 2:] ** 2 @ [4, 1, 0.5, 4, 1, 4, 1, 0.5]).sum())
-    assert (figures["format"], figures["transport"], figures["solver"]) == (1, "local", "sweep")
+    assert (figures["format"], figures["transport"], figures["solver"]) == (2, "local", "sweep")
     assert figures["rounds"] == [2] * 7 and figures["messages"] == [4] * 7
     assert len(figures["step_seconds"]) == figures["steps"] == 7
     assert len(table("out/log.csv")) == 40
