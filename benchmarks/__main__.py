@@ -8,7 +8,7 @@ import sys
 from netdeepc_ros.nodes.environment import prepare
 
 USUAL = ("peers", "bounds", "scale", "crowd", "noise", "links", "faults", "logs", "arm")
-LONG = ("repeat", "soak")
+LONG = ("repeat", "soak", "schedules", "healthy")
 
 
 def main() -> None:

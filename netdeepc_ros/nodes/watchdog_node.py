@@ -1,7 +1,6 @@
 """The node beside an actuator: a watchdog's topics, its service and its diagnostics."""
 
 import math
-import re
 import time
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -13,6 +12,7 @@ from ..agent.orders import Orders
 from ..agent.records import Event
 from ..safety.protocol import APPLIED, CLAIM, COMMAND, SILENT_PERIODS
 from ..safety.watchdog import Watchdog
+from ..scenario.hardware import watchdog_name
 from ..simulation.machines import new_run
 from .actuators import CommandTopic
 from .bridge import Placement, describe
@@ -27,8 +27,7 @@ class WatchdogNode(Shell):
     """All its work is done in ``chores``, so that it goes on when simulated time stands still."""
 
     def __init__(self, topic: str, place: Placement) -> None:
-        name = "watchdog_" + re.sub(r"\W+", "_", topic.strip("/"))
-        super().__init__(name, place.namespace or "/", steady=True)
+        super().__init__(watchdog_name(topic), place.namespace or "/", steady=True)
         self.wake, scenario = math.inf, place.scenario
         full_name = self.resolve_topic_name(place.resolve(topic))
         self._lock = Exclusive(full_name, f"the command topic {full_name}")

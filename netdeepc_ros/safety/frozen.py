@@ -10,10 +10,11 @@ from collections import deque
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..scenario.hardware import Channel
 from .signals import Finding, Profile
 
-_LIVELY = 24  # changes in a row, with no value repeated, that show a signal to be in motion
+_LIVELY = 24  # the last changes, of which few may be zero, show how a signal moved
 _REPEATS = 8  # samples, and at least two periods, for which a value must stand
 
 
@@ -30,8 +31,7 @@ class FrozenTest:
         if value == self._value:
             self._repeats += 1
             return
-        if self._repeats:
-            self._changes.clear()
+        self._changes.extend([0.0] * min(self._repeats, _LIVELY))
         self._changes.append(value - self._value)
         self._value, self._since, self._repeats = value, time, 0
         self.forget_pushes()
@@ -55,8 +55,11 @@ class FrozenTest:
         wait = 3 * profile.stillness + 4 if profile else math.inf
         fine = profile is not None and resolution < 1e-3 * profile.span
         value = f"{self._value:.6g}"
-        # Flow meters and tachometers read exactly zero below some threshold.
-        if noisy and self._value != self._zero:
+        if self._value == self._zero and (noisy or moving):
+            # Speeds and flows end at exactly zero, so only a drop to it is suspicious.
+            sizes = np.abs(self._changes)
+            noisy, moving = False, bool(sizes[-1] > 5 * sizes[:-1].max())
+        if noisy:
             return Finding("frozen", f"is frozen at {value}: its noise has gone", fault=True)
         if self._pushed > wait:
             text = f"is frozen at {value} while the inputs move; check it and the actuator"
@@ -70,7 +73,8 @@ class FrozenTest:
     ) -> tuple[bool, bool]:
         """Whether the signal was noisy just before it stood still, and whether in full motion."""
         changes = np.array(self._changes)
-        if len(changes) < _LIVELY or not np.isfinite(changes).all():
+        changes = changes[np.isfinite(changes) & (changes != 0)]
+        if len(changes) < 0.8 * _LIVELY:
             return False, False
         sizes = np.abs(changes[-8:])
         scale = max(abs(self._value), profile.span if profile else 0.0)
@@ -78,10 +82,16 @@ class FrozenTest:
         slight = interval < self._period / 4 or (profile and sizes.max() < 0.1 * profile.span)
         if not slight or sizes[-2:].max() < 1e-9 * scale:
             return False, False
-        counts = sizes / resolution, sizes / sizes.min()
-        if any(np.abs(c - np.rint(c)).max() < 0.02 and np.median(c) < 5 for c in counts):
-            return False, False  # a few steps of a quantiser
-        reversals = np.mean(changes[1:] * changes[:-1] < 0)
-        undying = np.median(sizes) > 0.1 * np.median(np.abs(changes[:8]))
-        braking = sizes[-3] < 4 * abs(sizes[-4] - sizes[-3])  # as friction does, down to zero
-        return bool(reversals > 0.4 and undying), bool(reversals < 0.4 and not braking)
+        quanta = (q for q in (resolution, np.abs(changes).min()) if _multiples(changes, q))
+        coarse = 4 * max(quanta, default=0.0)  # a quantiser's few steps may well end abruptly
+        if np.mean(changes[1:] * changes[:-1] < 0) > 0.4:
+            dying = np.median(sizes) < 0.1 * np.median(np.abs(changes[:8]))
+            return bool(np.median(np.abs(changes[-12:])) >= coarse and not dying), False
+        slowing = -np.diff(sizes[-6:-1])
+        braking = (slowing > 0).all() and sizes[-2] < 3 * slowing.mean()  # as friction does
+        return False, bool(sizes[-2:].min() >= coarse and not braking)
+
+
+def _multiples(changes: Array, quantum: float) -> bool:
+    counts = changes / quantum
+    return bool(np.abs(counts - np.rint(counts)).max() < 0.02)

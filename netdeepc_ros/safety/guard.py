@@ -46,7 +46,7 @@ class Guard:
         self._last: Message | None = None
         self._last_is_safe, self._is_new = True, False
         self._now = self._resend_at = self._probe_at = self._unserved_at = -math.inf
-        self._parting_until = math.inf
+        self._parting_until = self._stale_at = math.inf
         self.wake = -math.inf if self.actuators else math.inf
 
     @property
@@ -138,9 +138,11 @@ class Guard:
         owner, last, actuators = self._owner, self._last, self.actuators.values()
         if self._is_new:
             self._is_new, self._resend_at = False, now + self._period / 5
+            self._stale_at = math.inf if self._last_is_safe else now + self._period
             if all(a.report and a.report.latch == latch for a in actuators):
                 self._probe_at = now + probe_interval(self._period)
         unconfirmed = last and any(self._served(a) and not self._confirmed(a) for a in actuators)
+        unconfirmed = unconfirmed and now < self._stale_at  # a new watchdog would take it as fresh
         if last and unconfirmed and now >= self._resend_at:
             self._resend_at = now + self._period / 5
             owner.outbox.append(last.repeated(PLANT))

@@ -4,15 +4,17 @@ import math
 from typing import Any
 
 from ..agent.links import taken
-from ..agent.messages import CONTROL, Message, measurement_message
+from ..agent.messages import CONTROL, STATE, Message, measurement_message
 from ..agent.realtime import RealtimeAgent
 from ..agent.supervisor import Proposal, State
 from ..core.errors import InputError
+from ..learning.least_squares import completed
 from ..logs.log import Log
 from ..scenario.model import Scenario
 from .guard import Guard
 from .plant_clock import PlantClock
 from .response import Response
+from .rows import Rows
 from .sensors import Reading, Sensors
 from .signals import Profile
 
@@ -33,7 +35,7 @@ class HardwareAgent(RealtimeAgent):
         self.sensors = Sensors(spec.hardware.sensors, len(spec.states), scenario.sample_time)
         self.guard = Guard(scenario, self)
         self._response, self._clock = Response(spec, None), PlantClock(scenario.sample_time)
-        self._said_safe = False
+        self._rows, self._said_safe = Rows(self.settings), False
         self._warned: list[str] = []
         self.clock_stopped = False
 
@@ -50,13 +52,19 @@ class HardwareAgent(RealtimeAgent):
             if channel.signal in self._response.ignored
         ]
 
+    def receive(self, message: Message, now: float) -> None:
+        super().receive(message, now)
+        paired = message.kind == STATE and self.links.runs.get(message.sender) == message.run
+        if paired and self._judging:
+            self._rows.overhear(message, self._tick.number)
+
     def hear_watchdog(self, message: Message, steady: float) -> None:
         self.take_latch(self.guard.receive(message, steady))
 
     def watch(self, steady: float, simulated_time: float | None = None) -> None:
         if simulated_time is not None:
             self._clock.see(simulated_time, steady)
-            self.clock_stopped = steady >= self._clock.stalls_at
+            self.clock_stopped = steady >= self._clock.overdue_at()
         if steady < self.guard.wake:
             return
         self.guard.advance(steady, self.orders.latch)
@@ -103,11 +111,17 @@ class HardwareAgent(RealtimeAgent):
         """Once the input has left, there is time to see whether the last ones were obeyed."""
         super()._close(now)
         tick = self._tick
-        if tick.measurement is not None and self.phase == CONTROL and self.guard.settled:
-            self._response.take(tick.number, tick.measurement, self.supervisor.applied)
+        if self._judging:
+            measurement = tick.measurement if self.guard.settled else None
+            if row := self._rows.close(tick.number, measurement, self.supervisor.applied):
+                self._response.take(*row)
+
+    @property
+    def _judging(self) -> bool:
+        return self.phase == CONTROL and bool(self.guard.actuators)
 
     def _learn(self, log: Log, now: float) -> None:
         super()._learn(log, now)
-        self._response = Response(self.settings.spec, log)
+        self._response = Response(self.settings.spec, completed(self.settings, log))
         for sensor in self.sensors.all:
             sensor.profile = Profile.of(log, f"{self.name}.{sensor.channel.signal}")

@@ -15,7 +15,6 @@ from .signals import Finding, Profile
 
 _SCATTERS = 15  # how many times the usual scatter a jump is; about ten sigma of Gaussian noise
 _QUANTA = 8  # and how many times the resolution
-_SLIGHT = 0.03  # of the signal's range; a smaller jump does no harm
 _REMEMBERED = 5.0  # seconds for which a wild sample stays in the diagnostics; at least 10 periods
 _HISTORY = 64
 _TURNS = (math.tau, 360.0)
@@ -56,6 +55,8 @@ class JumpFilter:
             passed, self._real_jump = held, max(self._real_jump, abs(held[0][1] - good))
             if abs(held[0][1] - good) > self._far:
                 self._last_leap = time, held[0][1] - good
+        elif held and good is not None and abs(held[0][1] - good) < 4 * abs(value - good):
+            passed = held + passed  # it did not come back, so it was quick motion
         elif held and good is not None:
             self._wild.append((self._count, abs(held[0][1] - good)))
             self._last_wild = held[0]
@@ -83,7 +84,7 @@ class JumpFilter:
         """Once a tick: adapt to the signal, and say what is wrong."""
         if not self._checked:
             return []
-        self._adapt(interval, profile)
+        self._adapt(interval, publishers, profile)
         found, since = [], now - max(_REMEMBERED, 10 * self._period)
         if self._guessed_turn:
             text = "is an angle that wraps, and is unwrapped; say so with `unwrap`"
@@ -111,7 +112,7 @@ class JumpFilter:
         large = profile and min(size for _, size in self._wild) > profile.span / 4
         return bool(large) and age < 16
 
-    def _adapt(self, interval: float, profile: Profile | None) -> None:
+    def _adapt(self, interval: float, publishers: int, profile: Profile | None) -> None:
         """Set the limit above which a change counts as a jump."""
         if len(self._history) < (8 if profile else _HISTORY // 2):
             return
@@ -120,10 +121,15 @@ class JumpFilter:
         distances = [np.abs(values[4:] - values[4 - lag : -lag]) for lag in (1, 2, 3, 4)]
         nearest = np.sort(np.min(distances, axis=0))
         scatter = float(nearest[3 * len(nearest) // 4])
+        self.resolution = float(nearest.min(initial=self.resolution, where=nearest > 0))
         span = profile.span if profile else self._high - self._low
         quanta = min(_QUANTA * self.resolution, span if profile else math.inf)
         motion = profile.step * min(interval / self._period, 1.0) if profile else 0.0
         self._real_jump *= 0.9
         known = 3 * max(motion, min(self._real_jump, span))
-        self._limit = max(_SCATTERS * scatter + quanta, known, _SLIGHT * span)
+        # Without a log little is known of how fast the signal can move.
+        slight = span * (0.03 if publishers > 1 else 0.1 if profile else 1.0)
+        self._limit = max(_SCATTERS * scatter + quanta, known, slight)
+        if self._disagreeing(publishers, profile):  # the plant's own motion must not hide it again
+            self._limit = min(self._limit, max(self._wild[-1][1] / 2, slight))
         self._far = 3 * span if profile else math.inf

@@ -14,6 +14,7 @@ from ..core.arrays import Array
 APPLIED, CLAIM, COMMAND = "applied", "claim", "command"
 WATCHDOG = "<watchdog>"  # no agent can have this name
 SILENT_PERIODS = 2.5  # an agent sends once a period, at the latest 0.8 periods after its tick
+LEAST_WAIT = 0.025  # seconds; an ordinary computer does not keep shorter appointments
 OWNERSHIP = 1.5  # seconds of silence after which another copy of an agent may take its place
 
 

@@ -43,6 +43,7 @@ class Sensor:
         self.frozen = FrozenTest(channel, period)
         self._samples: deque[tuple[float, float]] = deque(maxlen=64)  # time, value
         self._arrivals: deque[tuple[float, float]] = deque(maxlen=13)  # time, age on arrival
+        self.queued_until = -math.inf  # what arrives in the period before may have waited here
         self._newest, self._texts = -math.inf, dict[str, str]()
 
     @property
@@ -51,7 +52,8 @@ class Sensor:
         return math.inf if self._held else self._newest + _SILENT * self._period
 
     def take(self, value: float, stamp: float | None, now: float) -> None:
-        self._arrivals.append((now, 0.0 if stamp is None else now - stamp))
+        queued = self.queued_until - self._period <= now < self.queued_until
+        self._arrivals.append((now, 0.0 if stamp is None or queued else now - stamp))
         # No sample was taken after it arrived, whatever its stamp says.
         time = now if stamp is None or self._held else min(stamp, now)
         self._newest = max(self._newest, time)
@@ -95,12 +97,12 @@ class Sensor:
         return found
 
     def _interval(self) -> float:
-        """The mean time between samples, but for the longest gap. It is 0 while unknown."""
+        """The time between samples, to which one long gap adds nothing. It is 0 while unknown."""
         times = [time for time, _ in self._arrivals]
         if len(times) < 4:
             return 0.0
-        longest = max(later - earlier for earlier, later in itertools.pairwise(times))
-        return max(times[-1] - times[0] - longest, 0.0) / (len(times) - 2)
+        gaps = [later - earlier for earlier, later in itertools.pairwise(times)]
+        return max((sum(gaps) - max(gaps)) / (len(gaps) - 1), min(gaps[-3:]), 0.0)
 
     def _check_rate(self, interval: float) -> Finding | None:
         if interval <= 1.1 * self._period:
@@ -133,12 +135,12 @@ class Sensors:
     def __init__(self, channels: Sequence[Channel], states: int, period: float) -> None:
         self.all = [Sensor(c, period, held=i >= states) for i, c in enumerate(channels)]
         self._period, self._grace = period, min(_GRACE, period / 10)
-        self._read_at, self._faulty = -math.inf, True
+        self._read_at, self._faulty, self._excused = -math.inf, True, True
         self.warnings: list[str] = []
 
     @property
     def wake(self) -> float:
-        if self._faulty:
+        if self._faulty or self._excused:
             return self._read_at
         return min(self._read_at, *(sensor.expiry for sensor in self.all))
 
@@ -151,8 +153,14 @@ class Sensors:
             return None
         period = self._period
         tick = tick_at(now - self._grace / 2, period)
+        # When the agent itself was held up, fresh samples may still wait in a queue.
+        self._excused = now > self._read_at + period and not (self._excused or self._faulty)
         self._read_at = (tick + 1) * period + self._grace
+        for sensor in self.all if self._excused else ():
+            sensor.queued_until = now + period
         found = [f for sensor, push in zip(self.all, pushes) for f in sensor.examine(now, push)]
+        if self._excused and any(finding.text not in self.warnings for finding in found):
+            return None
         self.warnings = [finding.text for finding in found if not finding.fault]
         fault = next((finding.text for finding in found if finding.fault), "")
         values = [] if fault else [sensor.sample(tick * period) for sensor in self.all]

@@ -18,6 +18,7 @@ from ..scenario.model import Scenario
 from .plant_clock import PlantClock
 from .protocol import (
     CLAIM,
+    LEAST_WAIT,
     OWNERSHIP,
     SILENT_PERIODS,
     WATCHDOG,
@@ -29,7 +30,6 @@ from .protocol import (
 
 _ANNOUNCING = 0.2  # seconds between claims to the topic, and between repeats of an emergency stop
 _MARGIN = 0.3  # periods between an input's expiry and the end of the lease that covers it
-_LEAST_LEASE = 0.025  # seconds; an ordinary computer does not keep shorter appointments
 
 
 @dataclass(slots=True)
@@ -63,7 +63,7 @@ class Watchdog(Machine):
         self._entries = [(self._sources[spec.name], index) for spec, index, _ in entries]
         self._safe = [source.safe[index] for source, index in self._entries]
         self._clock: PlantClock | None = None
-        self._interval = min(max(self._period / 2, _LEAST_LEASE / 2), 0.1)
+        self._interval = min(max(self._period / 2, LEAST_WAIT / 2), 0.1)
         self._deaf_until = self._repeat_at = self._announce_at = -math.inf
         self._awake, self._stalled = math.inf, False
         self.shown_as = topic  # its name after remapping
@@ -132,7 +132,8 @@ class Watchdog(Machine):
             self._take_input(message, source, now)
         self._report(message.sender, source, now)
         if message.kind == INPUT and message.phase == END:
-            source.heard = -math.inf  # its successor need not wait
+            # It has left in order: it is not silent, and its successor need not wait.
+            source.heard, source.inputs, source.expiry = -math.inf, None, math.inf
 
     def _take_input(self, message: Message, source: _Source, now: float) -> None:
         inputs = message.data.tolist()
@@ -146,7 +147,7 @@ class Watchdog(Machine):
 
     def _notice_own_absence(self, now: float) -> None:
         """What queued up while this process was held up is stale, so none of it is applied."""
-        if now > self._awake + self._interval + max(2 * self._period, _LEAST_LEASE):
+        if now > self._awake + self._interval + max(2 * self._period, LEAST_WAIT):
             self._deaf_until = now + min(self._period / 2, 0.1)
             for source in self._sources.values():
                 source.heard += now - self._awake
@@ -161,15 +162,16 @@ class Watchdog(Machine):
         self.driving = values != self._safe or (self.driving and not self.subscribed)
         self._repeat_at = now + min(self._period, 0.1)
 
+    def _first_expiry(self) -> float:
+        """The steady time at which an input must give way, unless news comes before."""
+        expiry = min(source.expiry for source in self._sources.values())
+        return self._clock.overdue_at(expiry) if self._clock else expiry
+
     def _report(self, name: str, source: _Source, now: float) -> None:
         """The lease ends soon after the first input expires, so an agent can stand in in time."""
-        period, plant_time = self._period, self._plant_time(now)
-        lease = SILENT_PERIODS * period
-        if not self._clock:
-            for other in self._sources.values():
-                if other.inputs and other.inputs != other.safe:
-                    lease = min(lease, other.expiry - plant_time + _MARGIN * period)
-        lease = max(lease, _LEAST_LEASE)
+        period = self._period
+        left = math.inf if self._stalled else self._first_expiry() - now
+        lease = max(min(SILENT_PERIODS * period, left + _MARGIN * period), LEAST_WAIT)
         source.report_at = now + min(self._interval, lease - min(_MARGIN * period, lease / 2))
         owner = source.owner if now <= source.heard + OWNERSHIP else 0
         safe = self.engaged and (self._stalled or source.inputs in (None, source.safe))
@@ -179,7 +181,7 @@ class Watchdog(Machine):
 
     def advance(self, now: float) -> None:
         self._notice_own_absence(now)
-        changed = self._follow_stall(now) | self._expire(now)
+        changed = self._expire(now) | self._follow_stall(now)
         standing_in = self._stalled or any(not s.inputs for s in self._sources.values())
         repeating = self.engaged and standing_in  # again and again, in case a command is lost
         if self.engaged and (changed or (repeating and now >= self._repeat_at)):
@@ -193,21 +195,18 @@ class Watchdog(Machine):
             if self.latch.latched:  # for the agents that are not its own
                 self.broadcast(ORDERS, json.dumps(self.latch))
         times = [self._announce_at, *(source.report_at for source in self._sources.values())]
-        if not self._clock:
-            times += [source.expiry for source in self._sources.values()]
-        elif not self._stalled:
-            times.append(self._clock.stalls_at)
+        times.append(math.inf if self._stalled else self._first_expiry())
         self.wake = min(*times, self._repeat_at if repeating else math.inf)
 
     def _follow_stall(self, now: float) -> bool:
         """While simulated time stands still, the plant may not. Return whether that changed."""
-        if not self._clock or self._stalled == (now >= self._clock.stalls_at):
+        if not self._clock or self._stalled == (now >= self._first_expiry()):
             return False
         self._stalled = not self._stalled
         for source in self._sources.values():
             if not self._stalled and now > source.heard + 1.5 * probe_interval(self._period):
                 source.inputs = None  # its agent died in the pause
-        if self._stalled:
+        if self._stalled and self.driving:
             self._tell("the clock has stopped")
         return True
 

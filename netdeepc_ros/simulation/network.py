@@ -68,7 +68,7 @@ class LocalNetwork:
                 self.now = until if until < math.inf else self.now
                 return
             self.now = max(self.now, wake)
-            for machine in machines.values():
+            for machine in list(machines.values()):  # one may start another
                 if machine.wake <= self.now:
                     machine.advance(self.now)
                     self._drain(machine)
