@@ -111,10 +111,10 @@ class HardwareAgent(RealtimeAgent):
         """Once the input has left, there is time to see whether the last ones were obeyed."""
         super()._close(now)
         tick = self._tick
-        if self._judging:
-            measurement = tick.measurement if self.guard.settled else None
-            if row := self._rows.close(tick.number, measurement, self.supervisor.applied):
-                self._response.take(*row)
+        if tick.measurement is None or not (self._judging and self.guard.settled):
+            return
+        if row := self._rows.close(tick.number, tick.measurement, self.supervisor.applied):
+            self._response.take(*row)
 
     @property
     def _judging(self) -> bool:

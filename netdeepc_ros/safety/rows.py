@@ -4,6 +4,7 @@ import numpy as np
 
 from ..agent.messages import Message
 from ..control.controller import state_lengths
+from ..control.reports import Reports, keep
 from ..core.arrays import Array
 from ..scenario.model import AgentSettings
 
@@ -11,40 +12,27 @@ _LATE = 2  # ticks after which a row is taken, so that the neighbours' parts hav
 
 
 class Rows:
-    """A neighbour that says nothing is taken to stay as it was."""
+    """The agent's own part is the measurement itself, where the controller has an estimate."""
 
     def __init__(self, settings: AgentSettings) -> None:
-        self._settings = settings
-        self._row = np.zeros(len(settings.columns))
-        self._parts: dict[int, list[tuple[slice, Array]]] = {}
-        self._own: set[int] = set()
+        self._settings, self._reports = settings, Reports(settings)
+        self._own: dict[int, tuple[Array, Array]] = {}
 
     def overhear(self, message: Message, tick: int) -> None:
-        """Take in a paired neighbour's state message, which may hold its last inputs too."""
-        settings, name, data = self._settings, message.sender, message.data
-        without, whole = state_lengths(settings, name)
-        if len(data) not in (without, whole) or abs(message.step - tick) > _LATE:
-            return
-        self._add(message.step, settings.slices[name], data)
-        if len(data) > without:
-            applied_at = message.step - 1 + settings.control.delay
-            self._add(applied_at, settings.input_slices[name], data[without:])
+        """Take in a paired neighbour's state message."""
+        fits = len(message.data) in state_lengths(self._settings, message.sender)
+        if fits and abs(message.step - tick) <= _LATE:
+            self._reports.put(message.sender, message.step, message.data)
 
-    def _add(self, tick: int, where: slice, values: Array) -> None:
-        self._parts.setdefault(tick, []).append((where, values[: where.stop - where.start]))
-
-    def close(
-        self, tick: int, measurement: Array | None, inputs: Array
-    ) -> tuple[int, Array] | None:
+    def close(self, tick: int, measurement: Array, inputs: Array) -> tuple[int, Array] | None:
         """Take in the agent's own part of a tick. Return an earlier tick and its row, if whole."""
-        settings, due = self._settings, tick - _LATE
-        if measurement is not None:
-            self._own.add(tick)
-            self._add(tick, settings.slices[settings.spec.name], measurement)
-            self._add(tick, settings.own_disturbances, measurement[len(settings.spec.states) :])
-            self._add(tick, settings.own_inputs, inputs)
-        for earlier in sorted(number for number in self._parts if number <= due):
-            for where, values in self._parts.pop(earlier):
-                self._row[where] = values
-        whole, self._own = due in self._own, {number for number in self._own if number > due}
-        return (due, self._row.copy()) if whole else None
+        settings, due, n = self._settings, tick - _LATE, len(self._settings.spec.states)
+        keep(self._own, tick, (measurement, inputs))
+        if due not in self._own:
+            return None
+        # A neighbour reports the inputs that it applied last.
+        row, later = self._reports.best(due), self._reports.best(due + 1 - settings.control.delay)
+        row[settings.state_count :] = later[settings.state_count :]
+        measured, row[settings.own_inputs] = self._own.pop(due)
+        row[:n], row[settings.own_disturbances] = measured[:n], measured[n:]
+        return due, np.where(row == row, row, 0.0)

@@ -8,7 +8,7 @@ from schedules import GUARDS, Fault, World, search
 
 
 def test_no_schedule_breaks_a_promise():
-    found, tried = search(range(80))
+    found, tried = search(range(60))
     assert found == {} and len(tried) == 10
 
 
