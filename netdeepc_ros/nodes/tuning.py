@@ -1,7 +1,7 @@
 """An agent's weights and bounds as ROS parameters, which may be set while it runs."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -33,23 +33,27 @@ class Tuning:
         self._node, self._planner = node, planner
         self._keys = [key for key in _MEANINGS if getattr(planner.spec, key).size]
         declarations: list[Any] = [
-            (k, self._value(k), ParameterDescriptor(description=_MEANINGS[k], dynamic_typing=True))
-            for k in self._keys
+            (key, None, ParameterDescriptor(description=_MEANINGS[key], dynamic_typing=True))
+            for key in self._keys
         ]
-        given = node.declare_parameters("", declarations)
+        given = [p for p in node.declare_parameters("", declarations) if p.value is not None]
         try:
             self._apply(given)
         except InputError as error:
             raise InputError(f"{node.get_fully_qualified_name()}: parameter {error}") from None
         self._shown: object = None
+        self._showing = False
+        self.show()
         node.add_on_set_parameters_callback(self._set)
 
     def show(self) -> None:
         """Show what is in force: weights may be scaled from the log, and a number is spread."""
         if self._planner.spec is not self._shown:
-            self._shown = self._planner.spec
-            stale = (k for k in self._keys if self._node.get_parameter(k).value != self._value(k))
-            self._node.set_parameters([Parameter(key, value=self._value(key)) for key in stale])
+            self._shown, self._showing = self._planner.spec, True
+            self._node.set_parameters_atomically(
+                [Parameter(key, value=self._value(key)) for key in self._keys]
+            )
+            self._showing = False
 
     def _value(self, key: str) -> list[float]:
         value = getattr(self._planner.spec, key)
@@ -58,33 +62,27 @@ class Tuning:
 
     def _set(self, parameters: Sequence[Any]) -> SetParametersResult:
         try:
-            if (result := self._node.keep_clock(parameters)).successful:
+            if (result := self._node.keep_clock(parameters)).successful and not self._showing:
                 self._apply(parameters)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return result
 
     def _apply(self, parameters: Sequence[Any]) -> None:
-        changes: Mapping[str, Any] = {
-            p.name: self._setting(p.name, p.value)
-            for p in parameters
-            if p.name in self._keys and _plain(p.value) != self._value(p.name)
-        }
+        ours = (parameter for parameter in parameters if parameter.name in self._keys)
+        changes = {p.name: self._setting(p.name, p.value) for p in ours}
         if changes:
             self._planner.retune(changes)
 
     def _setting(self, key: str, value: Any) -> Any:
         """The value as a scenario would give it. A parameter cannot hold a list of lists."""
-        present, value = getattr(self._planner.spec, key), _plain(value)
+        present = getattr(self._planner.spec, key)
         if value is None:
             raise InputError(f"{key}: cannot be unset; give it a value")
-        if not isinstance(value, list):
+        if isinstance(value, str | float | int):
             return value
+        value = list(value)
         if present.ndim == 2 and len(value) == present.size > 1:
             size = math.isqrt(present.size)
             return [value[start : start + size] for start in range(0, len(value), size)]
         return value[0] if len(value) == 1 else value
-
-
-def _plain(value: Any) -> Any:
-    return value if isinstance(value, str | float | int | None) else list(value)
