@@ -12,6 +12,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import rclpy
@@ -32,13 +33,19 @@ def operate(agent: str, processes: list[subprocess.Popen]) -> None:
     start = node.create_client(Trigger, f"{agent}/start")
 
     def order() -> None:
-        controlled = any(message.data == "controlling" for message in status)
-        if status[-1].data == "stopped" and not controlled:
+        if status[-1].data == "stopped":
             start.call_async(Trigger.Request())
 
+    def running() -> bool:
+        return all(process.poll() is None for process in processes)
+
     node.create_timer(1.0, order)
-    while all(process.poll() is None for process in processes):
+    while running() and status[-1].data != "controlling":
         rclpy.spin_once(node, timeout_sec=0.2)
+    node.destroy_node()
+    rclpy.shutdown()
+    while running():
+        time.sleep(0.2)
 
 
 def main() -> int:
@@ -73,4 +80,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    os._exit(main())  # Fast DDS can hang or crash when it is shut down just after its peers
+    sys.exit(main())
