@@ -28,7 +28,6 @@ from .share import Share
 
 SOUND = 1e-4  # least pivot, in the row's unit, that is eliminated below the root
 SINGULAR = 1e-13  # at the root, a pivot this far below the largest seen counts as zero
-_BY_BLOCKS = 200  # unknowns from which a child's matrix is added block by block
 
 
 class _Header(NamedTuple):
@@ -39,14 +38,17 @@ class _Header(NamedTuple):
     watched: float
     unit: float
     largest: float
+    plain: float
 
 
 @dataclass(slots=True)
 class Reduction:
     """A subtree as its parent sees it: the Schur complement on (boundary, open multipliers).
 
-    ``open`` has a row (unit, low, high) for each open multiplier; low = high = 0 if it binds.
+    ``open`` has a row (unit, low, high, side) for each open multiplier: low = high = 0 if it
+    binds, and the side is the one at which it is expected to bind, or 0.
     ``watch`` maps the same ``size`` unknowns to the slack of every bound in the subtree.
+    It is ``plain`` if no multiplier has been eliminated: its part on the boundary is then fixed.
     """
 
     size: int
@@ -54,11 +56,14 @@ class Reduction:
     open: Array
     unit: float
     largest: float
+    plain: bool
     watch: Array | None = None
 
     def pack(self) -> list[Array]:
         watched = -1 if self.watch is None else len(self.watch)
-        head = np.array(_Header(self.size, len(self.open), watched, self.unit, self.largest))
+        head = np.array(
+            _Header(self.size, len(self.open), watched, self.unit, self.largest, self.plain)
+        )
         watch = [] if self.watch is None else [self.watch.ravel()]
         return [head, self.schur.ravel(), self.open.ravel(), *watch]
 
@@ -69,12 +74,14 @@ class Reduction:
         head = read_header(_Header, data)
         size, opened, watched = int(head.size), int(head.opened), int(head.watched)
         a = start + size * size
-        b = a + 3 * opened
+        b = a + 4 * opened
         c = b + max(watched, 0) * size
         # Only the Schur complement keeps the message alive, so dropping it frees the memory.
         watch = data[b:c].reshape(watched, size).copy() if watched >= 0 else None
-        schur, open_ = data[start:a].reshape(size, size), data[a:b].reshape(opened, 3).copy()
-        return cls(size, schur, open_, head.unit, head.largest, watch), data[c:].copy()
+        schur, open_ = data[start:a].reshape(size, size), data[a:b].reshape(opened, 4).copy()
+        return cls(size, schur, open_, head.unit, head.largest, bool(head.plain), watch), data[
+            c:
+        ].copy()
 
 
 @dataclass(slots=True)
@@ -130,6 +137,15 @@ class Factor:
         return result
 
 
+class _Elimination(NamedTuple):
+    """The front without its multipliers, once the unknowns that are due have been eliminated."""
+
+    lu: Array
+    pivots: Array
+    response: Array
+    schur: Array
+
+
 class Front:
     """The part of an agent's front that never changes, and the step that factors it.
 
@@ -153,6 +169,8 @@ class Front:
             for child in tree.children[name]
         ]
         self.size = end
+        self._own_runs, self._child_runs = _runs(self.own), [_runs(at) for at in self.children]
+        self._plain: _Elimination | None = None
         self._edges = [(spans[name], spans[j], share.couplings[j]) for j in tree.held[name]]
 
     def times(self, values: Array) -> Array:
@@ -164,46 +182,77 @@ class Front:
             product[theirs] += values[mine] @ block
         return product
 
-    def factor(self, rows: Array, ranges: Array, give: Array, below: Sequence[Reduction]) -> Factor:
-        """Eliminate, given the agent's working ``rows`` and its children's reductions."""
+    def factor(
+        self, rows: Array, ranges: Array, give: Array, below: Sequence[Reduction], *, lasting: bool
+    ) -> Factor:
+        """Eliminate, given the agent's working ``rows`` and its children's reductions.
+
+        If the network's matrices are ``lasting``, the work for plain children is done only once.
+        """
         share, due, fixed = self._share, self.due, self.size
-        opened = np.empty((len(rows), 3))
+        opened = np.empty((len(rows), 4))
         opened[:, 0], opened[:, 1:] = share.unit, ranges
         opened = np.concatenate([opened, *(child.open for child in below)])
-        size = fixed + len(opened)
-        matrix = np.zeros((size, size))
-        matrix[self.own[:, None], self.own] = share.kkt
-        for mine, theirs, block in self._edges:
-            matrix[mine, theirs], matrix[theirs, mine] = block, block.T
-        end = fixed + len(rows)
-        multipliers = np.arange(fixed, end)
-        matrix[fixed:end, self.own] = picked = share.rows[rows]
-        matrix[self.own, fixed:end] = picked.T
-        matrix[multipliers, multipliers] = -give
-        children = []
+        plain = all(child.plain for child in below)
+        fixed_part = self._plain if plain and self._plain else self._eliminate(below)
+        if plain and lasting:
+            self._plain = fixed_part
+        lu, pivots, response, schur = fixed_part
+        own, children = np.concatenate([self.own, np.arange(fixed, end := fixed + len(rows))]), []
         for boundary, child in zip(self.children, below):
-            at = np.concatenate([boundary, np.arange(end, end := end + len(child.open))])
-            _add(matrix, at, child.schur)
-            children.append(at)
-
-        lu, pivots, response = np.zeros((0, 0)), rows[:0], np.zeros((due, size - due))
-        schur = matrix[due:, due:]
-        if due:
-            lu, pivots, _ = lapack.dgetrf(matrix[:due, :due])
-        if due and size > due:
-            response = -lapack.dgetrs(lu, pivots, matrix[:due, due:])[0]
-            schur = matrix[due:, :due] @ response
-            schur += matrix[due:, due:]
+            children.append(
+                np.concatenate([boundary, np.arange(end, end := end + len(child.open))])
+            )
+        if len(opened):
+            response, schur = self._border(fixed_part, rows, give, below)
         unit = share.unit or max((child.unit for child in below), default=0.0)
         largest = max((child.largest for child in below), default=1.0)
-        reduction = Reduction(size - due, schur, opened, unit, largest)
-        own = np.concatenate([self.own, multipliers])
+        reduction = Reduction(end - due, schur, opened, unit, largest, plain)
         positions = np.concatenate([own, *children])
         factor = Factor(reduction, response, lu, pivots, None, own, children, positions)
         if len(opened) and (unit or self._is_root):
             opened[opened[:, 0] == 0, 0] = unit or 1.0
             self._bind(factor, fixed - due)
         return factor
+
+    def _eliminate(self, below: Sequence[Reduction]) -> _Elimination:
+        due, matrix = self.due, np.zeros((self.size, self.size))
+        _add(matrix, self._own_runs, self._share.kkt)
+        for mine, theirs, block in self._edges:
+            matrix[mine, theirs], matrix[theirs, mine] = block, block.T
+        for runs, child in zip(self._child_runs, below):
+            _add(matrix, runs, child.schur)
+        if not due:
+            return _Elimination(matrix[:0, :0], self.own[:0], matrix[:0], matrix)
+        lu, pivots, _ = lapack.dgetrf(matrix[:due, :due])
+        if due == self.size:
+            return _Elimination(lu, pivots, np.zeros((due, 0)), np.zeros((0, 0)))
+        response = -lapack.dgetrs(lu, pivots, matrix[:due, due:])[0]
+        schur = matrix[due:, :due] @ response
+        schur += matrix[due:, due:]
+        return _Elimination(lu, pivots, response, schur)
+
+    def _border(
+        self, fixed: _Elimination, rows: Array, give: Array, below: Sequence[Reduction]
+    ) -> tuple[Array, Array]:
+        """The response and the Schur complement, with a column for each multiplier."""
+        due, kept, end = self.due, self.size - self.due, len(rows)
+        count = end + sum(len(child.open) for child in below)
+        columns, schur = np.zeros((self.size, count)), np.zeros((kept + count, kept + count))
+        columns[self.own, :end], corner = self._share.rows[rows].T, schur[kept:, kept:]
+        np.fill_diagonal(corner[:end, :end], -give)
+        for at, child in zip(self.children, below):
+            if len(child.open):
+                span = slice(end, end := end + len(child.open))
+                columns[at, span] = child.schur[: len(at), len(at) :]
+                corner[span, span] = child.schur[len(at) :, len(at) :]
+        head = columns[:due]
+        moved = -lapack.dgetrs(fixed.lu, fixed.pivots, head)[0] if due else head
+        corner += head.T @ moved
+        schur[:kept, :kept] = fixed.schur
+        schur[:kept, kept:] = side = columns[due:] + fixed.response.T @ head
+        schur[kept:, :kept] = side.T
+        return np.concatenate([fixed.response, moved], axis=1), schur
 
     def _bind(self, factor: Factor, boundary: int) -> None:
         """Eliminate the sound multipliers of binding rows, by Cholesky with pivoting."""
@@ -237,19 +286,19 @@ class Front:
             reduction.schur += schur[: len(rest), : len(rest)]
         else:
             reduction.schur += schur.take(rest, axis=0).take(rest, axis=1)
-        reduction.size, reduction.open = len(rest), opened[kept[boundary:]]
+        reduction.size, reduction.open, reduction.plain = len(rest), opened[kept[boundary:]], False
         moved = np.concatenate([np.arange(due), due + np.argsort(np.concatenate([sound, rest]))])
         factor.own, factor.positions = moved[factor.own], moved[factor.positions]
         factor.children = [moved[at] for at in factor.children]
 
 
-def _add(matrix: Array, at: Array, part: Array) -> None:
-    """Add ``part`` to the rows and columns ``at``."""
-    if len(at) < _BY_BLOCKS:
-        matrix.ravel()[(at[:, None] * len(matrix) + at).ravel()] += part.ravel()
-        return
+def _runs(at: Array) -> list[tuple[slice, slice]]:
+    """Each unbroken stretch of these positions: its place among them, and in the front."""
     cuts = [0, *(np.flatnonzero(np.diff(at) != 1) + 1).tolist(), len(at)]
-    runs = [(slice(a, b), slice(at[a], at[a] + b - a)) for a, b in itertools.pairwise(cuts)]
+    return [(slice(a, b), slice(at[a], at[a] + b - a)) for a, b in itertools.pairwise(cuts)]
+
+
+def _add(matrix: Array, runs: list[tuple[slice, slice]], part: Array) -> None:
     for rows, to_rows in runs:
         for columns, to_columns in runs:
             matrix[to_rows, to_columns] += part[rows, columns]

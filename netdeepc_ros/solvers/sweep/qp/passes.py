@@ -5,6 +5,9 @@ Down comes the root's verdict with the values of the boundary and the open multi
 
 The factors for "no bound binds" (the *base*) are kept for good. With them the slack of each bound
 travels up too, so the root can tell within the same pass that none is violated.
+
+When the rows cannot all hold, the soft ones are *relaxed*. A step after one that broke a soft bound
+clearly starts relaxed, and tries the hard rows only if it then breaks none.
 """
 
 from collections.abc import Mapping, Sequence
@@ -23,10 +26,13 @@ from .working_set import WorkingSet
 
 MAX_WATCHED = 4096  # bounds whose slack may travel up; beyond it a second pass confirms
 MAX_GUESSES = 7  # solutions before the root has every guess lifted
+_FEW = 16  # agents whose soft bounds the root can decide at less cost than guesses would take
 MAX_PASSES = 100  # a guard against rounding trouble; the search itself is finite
 
 _BASE, _NEW_BASE, _GUESS, _UNCHANGED = 0.0, 1.0, 2.0, 3.0
-_FINAL, _CHECK, _CONFIRMED, _LIFT, _RELAX, _FAILED = 0.0, 1.0, 2.0, 3.0, 4.0, 5.0
+_FINAL, _CHECK, _CONFIRMED, _LIFT, _RELAX, _FAILED, _HARDEN = 0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0
+_BROKEN = 2.0  # for ``binding``, which is else 0 or 1
+_CLEARLY = 1e-3  # spreads by which a soft bound is broken
 
 
 class _Report(NamedTuple):
@@ -66,41 +72,49 @@ class Passes:
         self._place = name, tree, sizes
         self._is_root = name == tree.root
         self._children = [_Child() for _ in tree.children[name]]
-        self._working = WorkingSet(share)
+        self._working = WorkingSet(share, eager=len(tree.depth) <= _FEW)
         self.replace(share)
         self.solution = EMPTY
-        self.done = self.relaxed = self.failed = self.binding = False
+        self.done = self.relaxed = self.failed = self.binding = self._broken = False
 
     def replace(self, share: Share) -> None:
         """Change the agent's matrices. Its rows must stay the same."""
         self.share = share
         self._front = Front(*self._place, share)
         self._base: Factor | None = None
-        self._base_delivered = False
+        self._base_delivered = self._probed = False
 
     @property
     def base(self) -> Factor:
         assert self._base
         return self._base
 
-    def begin(self, rhs: Array, low: Array, high: Array, *, probe: bool = False) -> None:
-        """Start a solution. A ``probe`` is one pass that ignores bounds, and fails or not."""
+    def begin(
+        self, rhs: Array, low: Array, high: Array, *, probe: bool = False, again: bool = False
+    ) -> None:
+        """Start a solution: the next step's, or the same step's ``again``.
+
+        A ``probe`` is one pass that ignores bounds, and fails or not.
+        """
         self._rhs, self._low, self._high, self._probe = rhs, low, high, probe
+        self._probed = self._probed or probe
         if self.share.bounded:
-            self._working.advance(doubtful=self.relaxed)
-        self.done = self.relaxed = self.failed = self.binding = self._solved = False
+            self._working.advance(doubtful=self.relaxed, shift=not again)
+        self.relaxed = self._presumed = self._broken
+        self.done = self.failed = self.binding = self._solved = self._broken = False
         self._changed, self._wrong, self._count, self._tries = True, 0, 0, 0
 
     def up(self, messages: Sequence[Array]) -> Array:
         """Take the children's messages. Return the one for the parent, or the root's verdict."""
         working = self._working
         wrong, guesses, binding = float(self._wrong), float(working.guesses), float(working.binding)
+        binding = _BROKEN if self._broken else binding
         changed, at_base = self._changed, working.empty and not self.relaxed
         for child, message in zip(self._children, messages):
             report = read_header(_Report, message)
             wrong += report.wrong
             guesses += report.guesses
-            binding = binding or report.binding
+            binding = max(binding, report.binding)
             if report.content != _UNCHANGED:
                 changed = True
                 self._take(child, report.content, message[_REPORT:])
@@ -108,6 +122,8 @@ class Passes:
         self._count += 1
         self._changed = False
         if self._is_root and self._solved and (not wrong or self._count >= MAX_PASSES):
+            if self._presumed and (wrong or binding < _BROKEN):
+                return np.array(_Verdict(_HARDEN))
             return np.array(_Verdict(_FAILED if wrong else _CONFIRMED, binding))
         if changed:
             self._reduce(at_base)
@@ -151,7 +167,13 @@ class Passes:
         else:
             rows, anchors, ranges = self._working.rows(self._low, self._high)
             below = [child.reduction for child in self._children if child.reduction]
-            factor = self._front.factor(rows, ranges, share.give[rows] * self.relaxed, below)
+            factor = self._front.factor(
+                rows,
+                ranges,
+                share.give[rows] * self.relaxed,
+                below,
+                lasting=self._probed and not self._probe,
+            )
             self._rows = rows
             if at_base:
                 self._base = factor
@@ -216,7 +238,7 @@ class Passes:
         self._base_delivered = self._base_delivered or factor is self._base
         self._wrong, self._solved = 0, verdict == _CHECK
         if verdict > _CHECK:
-            self._obey(verdict, bool(binding))
+            self._obey(verdict, binding)
             return [message] * len(self._children)
         self._values = front = factor.backward(self._settled, message[VERDICT:])
         own = front[factor.own]
@@ -228,15 +250,21 @@ class Passes:
             values = self.share.rows.dot(self.solution)
             self._wrong = self._working.correct(values, multipliers, self._low, self._high)
             self._changed = self._wrong > 0
+            if self.relaxed:
+                yielded = np.abs(multipliers * self.share.give)[self.share.equalities :]
+                self._broken = bool(yielded.max() > _CLEARLY)
         return [np.concatenate([message[:VERDICT], front[at]]) for at in factor.children]
 
-    def _obey(self, verdict: float, binding: bool) -> None:
+    def _obey(self, verdict: float, binding: float) -> None:
         if verdict == _LIFT:
             self._changed = self._working.guesses > 0
             self._working.lift()
         elif verdict == _RELAX:
             self.relaxed = self._changed = True
             self._tries = 0
-            self._working.restart()
+        elif verdict == _HARDEN:
+            self.relaxed = self._presumed = self._broken = False
+            self._changed, self._tries, self._count = True, 0, 0
         else:
-            self.done, self.failed, self.binding = True, verdict == _FAILED, binding
+            self.done, self.failed = True, verdict == _FAILED
+            self.binding, self._broken = bool(binding), binding == _BROKEN

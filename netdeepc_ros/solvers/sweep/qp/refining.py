@@ -21,10 +21,12 @@ class RefiningPasses(Passes):
         self._known: Array = np.zeros(self._front.size)
         self._multipliers: Array = np.zeros(share.equalities)
 
-    def begin(self, rhs: Array, low: Array, high: Array, *, probe: bool = False) -> None:
+    def begin(
+        self, rhs: Array, low: Array, high: Array, *, probe: bool = False, again: bool = False
+    ) -> None:
         reached = self.share.rows @ self._known[self._front.own]
         self._explained = self._front.times(self._known)
-        super().begin(rhs, low - reached, high - reached, probe=probe)
+        super().begin(rhs, low - reached, high - reached, probe=probe, again=again)
 
     def _assemble(self, parts: list[Array]) -> Array:
         rhs = super()._assemble(parts)

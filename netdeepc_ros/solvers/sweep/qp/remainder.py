@@ -1,12 +1,13 @@
 """The multipliers that are still open at the root: a small problem, solved exactly."""
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas, lapack, qr_delete
 
 from ....core.arrays import Array
 from .front import SINGULAR, Reduction
 
 TOLERANCE = 1e-9  # of a row, in units of its signal's spread
+_INDEPENDENT = 1e2 * SINGULAR  # least pivot of a row in a warm start, relative to the largest
 _CONSISTENT = 1e-7  # how far a row that nothing can move may miss
 
 
@@ -29,15 +30,13 @@ def _dual_active_set(reduction: Reduction, rhs: Array, softness: float) -> Array
     The rows' values are ``schur @ y - rhs``. Each must lie in its range, with y above zero only
     at the upper end and below zero only at the lower. The method adds the most violated
     row, and drops rows that stand in its way. The dual objective rises with every addition, so no
-    working set returns.
+    working set returns. It starts from the rows that bound last.
     """
     root = np.sqrt(reduction.open[:, 0])
     gram = reduction.schur / (-root[:, None] * root) + softness * np.eye(len(rhs))
     free, low, high = -rhs / root, reduction.open[:, 1] / root, reduction.open[:, 2] / root
-    y, side = np.zeros(len(rhs)), np.zeros(len(rhs))
-    working: list[int] = []
+    y, side, working, cholesky = _warm_start(reduction, gram, free, low, high)
     ignored = np.zeros(len(rhs), dtype=bool)
-    cholesky: Array = np.zeros((0, 0))
     for _ in range(20 * len(rhs) + 20):
         values = free - gram @ y
         excess = np.where(ignored | (side != 0), 0, np.maximum(values - high, low - values) * root)
@@ -71,8 +70,40 @@ def _dual_active_set(reduction: Reduction, rhs: Array, softness: float) -> Array
             gap -= step * pivot if movable else 0.0
             dropped = working.pop(blocker)
             y[dropped] = side[dropped] = 0.0
-            cholesky = lapack.dpotrf(gram[np.ix_(working, working)])[0] if working else gram[:0, :0]
+            cholesky = _shrunk(cholesky, blocker)
     return None
+
+
+def _warm_start(
+    reduction: Reduction, gram: Array, free: Array, low: Array, high: Array
+) -> tuple[Array, Array, list[int], Array]:
+    """Multipliers, sides, working rows and their Cholesky factor, from the expected sides.
+
+    Rows are left out that depend on others, or that would pull the wrong way.
+    """
+    y, side, expected = np.zeros(len(free)), np.zeros(len(free)), reduction.open[:, 3]
+    rows, least = np.flatnonzero(expected), _INDEPENDENT * reduction.largest
+    while len(rows):
+        factor, order, rank, _ = lapack.dpstrf(gram[rows[:, None], rows], tol=least)
+        if not rank or factor[0, 0] ** 2 <= least:
+            break
+        rows, cholesky = rows[order[:rank] - 1], np.asfortranarray(np.triu(factor[:rank, :rank]))
+        ends = np.where(expected[rows] > 0, high[rows], low[rows])
+        pulls = lapack.dpotrs(cholesky, free[rows] - ends)[0]
+        right = pulls * expected[rows] > 0
+        if right.all():
+            y[rows], side[rows] = pulls, expected[rows]
+            return y, side, rows.tolist(), cholesky
+        rows = rows[right]
+    return y, side, [], np.zeros((0, 0))
+
+
+def _shrunk(upper: Array, column: int) -> Array:
+    """The Cholesky factor without one row and column."""
+    if len(upper) == 1:
+        return upper[:0, :0]
+    triangle = qr_delete(np.eye(len(upper)), upper, column, which="col", check_finite=False)[1]
+    return np.asfortranarray(triangle[:-1])
 
 
 def _divide(upper: Array, vector: Array, *, transposed: bool) -> Array:

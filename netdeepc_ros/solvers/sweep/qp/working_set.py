@@ -17,33 +17,28 @@ _FAR = 1e200  # stands for infinity, which no message may carry
 
 
 class WorkingSet:
-    def __init__(self, share: Share) -> None:
+    """An ``eager`` agent stops guessing as soon as a soft bound binds, as such guesses are poor."""
+
+    def __init__(self, share: Share, *, eager: bool) -> None:
         self._share = share
         self._inequality = np.arange(len(share.rows)) >= share.equalities
         self._side: Array = np.zeros(len(share.rows))  # 1 at the upper bound, -1 at the lower
-        self._start: Array = self._side
+        self._unguessable = self._inequality & (share.give > 0) & eager
         self._lifted = np.zeros(len(share.rows), dtype=bool)
         self._flips = np.zeros(len(share.rows))
         self._lifting = False
         self.empty = True
 
-    def advance(self, *, doubtful: bool) -> None:
+    def advance(self, *, doubtful: bool, shift: bool) -> None:
         """Start a step from the last one's binding rows. ``doubtful`` lifts them at once."""
-        before = self._side
-        self._start = before if self.empty else before[self._share.successor]
-        self.restart()
-        if doubtful:
-            self.lift()
-            self._lifted |= before != 0
-            self._update()
-
-    def restart(self) -> None:
-        """Go back to the guess that this step began with."""
-        self._lifting = False
-        if not self.empty or self._side is not self._start:
-            self._side = self._start
-            self._lifted[:], self._flips[:] = False, 0
-            self._update()
+        before, self._lifting = self._side, False
+        if self.empty:
+            return
+        self._side = before[self._share.successor] if shift else before
+        self._lifted[:], self._flips[:] = False, 0
+        if doubtful or before[self._unguessable].any():
+            self._lifting, self._lifted = True, (before != 0) | (self._side != 0)
+        self._update()
 
     def lift(self) -> None:
         """Lift every row of the guess, and from now on every row found violated."""
@@ -63,15 +58,16 @@ class WorkingSet:
         return not self.empty and bool(self._side.any())
 
     def rows(self, low: Array, high: Array) -> tuple[Array, Array, Array]:
-        """The working rows, the value each is measured from, and each one's range about it."""
+        """The working rows, the value each is measured from, and each one's range and side."""
         rows = np.flatnonzero(~self._inequality | self._lifted | (self._side != 0))
         low, high = low[rows], high[rows]
         anchors = np.where((self._side[rows] < 0) | (high == np.inf), low, high)
-        ranges = np.zeros((len(rows), 2))
+        ranges = np.zeros((len(rows), 3))
         lifted = self._lifted[rows]
         if lifted.any():
-            ranges[lifted] = np.column_stack([low - anchors, high - anchors])[lifted]
-        return rows, anchors, ranges.clip(-_FAR, _FAR)
+            ends = np.column_stack([low - anchors, high - anchors, self._side[rows]])
+            ranges[lifted] = ends[lifted].clip(-_FAR, _FAR)
+        return rows, anchors, ranges
 
     def correct(self, values: Array, multipliers: Array, low: Array, high: Array) -> int:
         """Take in a solution, and return how many rows it proved wrong."""
@@ -80,7 +76,11 @@ class WorkingSet:
         side = np.where(self._side == 0, outside, self._side * (pull * self._side > -TOLERANCE))
         side = np.where(self._lifted, np.sign(multipliers), side) * self._inequality
         wrong = (side != self._side) & ~self._lifted
+        if not wrong.any() and self.empty:
+            return 0
         self._flips += wrong
+        if not self._lifting and wrong[self._unguessable].any():
+            self._lifting, self._lifted = True, self._lifted | (side != 0)
         self._lifted |= wrong & (self._lifting | (self._flips > _FLIPS))
         self._side = side
         self._update()
