@@ -40,6 +40,7 @@ class Coordination:
         self._island = settings.topology.island(owner.name)
         self._epoch, self._size = 0, len(self._island.states)
         self._repeats, self._started, self._ordering = 0, math.inf, False
+        self._news_at = -math.inf
         self.orders, self.changed, self.wake = Orders(), True, -math.inf
 
     def give(self, orders: Orders) -> None:
@@ -63,7 +64,7 @@ class Coordination:
             return
         try:
             orders, offset = Orders.parse(content["orders"]), abs(content["now"] - now)
-            news = self._membership.merge(content["entries"])
+            news = self._membership.merge(content["entries"], content.get("digest"))
         except (ValueError, TypeError, KeyError, AttributeError):
             self._owner.dropped["malformed"] += 1
             return
@@ -72,11 +73,18 @@ class Coordination:
             self._recorder.say_once("warning", text)
         self._merge(orders)
         if news:
-            self.changed, self.wake = True, -math.inf
+            self.changed, self.wake, self._news_at = True, -math.inf, now
+
+    def meeting(self, now: float) -> bool:
+        """Whether agents are still being heard of for the first time, before any start."""
+        unknown = len(self._membership.entries) < len(self._island.states)
+        return unknown and not self.orders.start and now < self._news_at + self._silence
 
     def absent(self) -> list[str]:
         """The agents of this island that cannot take part, or have lost a link."""
         island, group = self._island, self._membership.group()[0]
+        if group is island:
+            return []
         cut_off = [a for a in group.states if group.neighbours[a] != island.neighbours[a]]
         return [name for name in island.states if name not in group.states] or cut_off
 
@@ -124,8 +132,13 @@ class Coordination:
         often_enough = self._silence >= 8 * self._settings.sample_time
         slow = condition.stepping and often_enough and self._repeats > _REPEATS
         self.wake = now + max(self._silence / 5, _SLOW_HEARTBEAT * slow)
-        prepared = condition.prepared and not self.orders.start and not self.absent()
-        entries = self._membership.entries
-        self._links.hello(entries=entries, orders=self.orders, now=now, prepared=prepared)
+        waiting = condition.prepared and not self.orders.start and not self.meeting(now)
+        self._links.hello(
+            entries=self._membership.outgoing(),
+            digest=self._membership.digest,
+            orders=self.orders,
+            now=now,
+            prepared=waiting and not self.absent(),
+        )
         if self._ordering:  # on a topic of its own, which reaches islands and passes cut links
             self._owner.broadcast(ORDERS, json.dumps(self.orders))

@@ -226,7 +226,8 @@ class RealtimeAgent(Agent):
             self._send(None)
 
     def _regroup(self, now: float) -> None:
-        if self.planner.learned and self.coordination.changed and not self.supervisor.fault:
+        due = self.planner.learned and self.coordination.changed and not self.supervisor.fault
+        if due and not self.coordination.meeting(now):
             controlling = self.phase == CONTROL
             if group := self.coordination.new_group(announce=controlling):
                 self.planner.regroup(*group, self._step if controlling else 0, now)

@@ -1,5 +1,7 @@
 """Real time on slow links: plans come late, and every tick corrects the newest."""
 
+import json
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -8,7 +10,8 @@ from plants import Truth, random_scenario
 from scipy.linalg import solve_discrete_are
 
 import netdeepc_ros as netdeepc
-from netdeepc_ros.agent.messages import INPUT, MEASUREMENT
+from netdeepc_ros.agent.messages import HELLO, INPUT, MEASUREMENT
+from netdeepc_ros.simulation.machines import Job, make_agent
 from netdeepc_ros.simulation.network import Faults
 
 PERIOD = 0.05
@@ -158,3 +161,19 @@ def test_a_lost_sample_is_bridged_by_a_prediction():
     result = finished(run)
     assert result.summary["flags"]["fallback"] == [25] and result["a1.u0"][25]
     assert not any(result.summary["plan_age"][28:])
+
+
+def test_a_large_network_takes_back_an_agent_with_heartbeats_that_stay_short():
+    scenario = chain(
+        size=40, steps=10**4, format=1, plant={"noise": {}}, collection={"samples": 30}
+    )
+    run = local_run(scenario | {"control": {"horizon": 3, "terminal": "cost", "region": 4}})
+    network = run.network
+    reach(run, 1)
+    settings = network.machines["a1"].settings
+    network.machines["a1"] = agent = make_agent(settings, Job(), run.local_log("a1"))
+    network.run(until=network.now + 30 * PERIOD)
+    assert agent.recorder.last.plan_age == 0 and not agent.coordination.absent()
+    agent.coordination.wake = -np.inf
+    agent.advance(network.now)
+    assert [json.loads(m.text)["entries"] for m in agent.outbox if m.kind == HELLO] == [{}]
