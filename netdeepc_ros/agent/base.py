@@ -6,7 +6,7 @@ from abc import abstractmethod
 from ..core.errors import NetdeepcError
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
-from ..solvers.base import DUAL, PLAN
+from ..solvers.base import BORDER, DUAL, PLAN
 from .collection import COLLECTION_EPOCH, Collector
 from .links import Greeting, Links
 from .machine import Machine
@@ -18,7 +18,7 @@ from .recorder import Recorder
 from .resend_timer import ResendTimer
 from .supervisor import Proposal, Supervisor
 
-_EXCHANGED = frozenset((STATE, PLAN, DUAL, COURSE, SKIP))
+_EXCHANGED = frozenset((STATE, PLAN, DUAL, BORDER, COURSE, SKIP))
 _TROUBLES = (NetdeepcError, ArithmeticError, ValueError, IndexError)
 
 

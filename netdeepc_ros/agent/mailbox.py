@@ -40,6 +40,7 @@ class Mailbox:
         self._task: Task[Any] | None = None
         self._awaited: Sequence[Awaited] = ()
         self._epoch, self._step, self._asks = 0, SETUP, 0
+        self.borders: dict[str, list[Array]] = {}
         self.missing: set[Awaited] = set()
         self.ask_at = math.inf
         self.messages = self.hops = self.clock = self.round = 0

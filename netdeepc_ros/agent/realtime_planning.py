@@ -14,7 +14,7 @@ from ..control.realtime import RealtimeController
 from ..core.arrays import Array
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
-from ..solvers.base import EVERY_NEIGHBOUR, PAUSE, Task
+from ..solvers.base import BORDER, EVERY_NEIGHBOUR, PAUSE, Task
 from .machine import Machine
 from .mailbox import SETUP, Mailbox
 from .messages import COURSE, SKIP, STATE, Message
@@ -24,6 +24,7 @@ from .recorder import Recorder
 from .supervisor import Proposal
 
 _PATIENCE = 8  # ticks without a message after which a solve is given up, at the least
+_LETTERS = 3  # from another region that are kept beside its newest
 _AHEAD = 50  # ticks by which a neighbour's clock may lead
 
 
@@ -167,6 +168,8 @@ class RealtimePlanner(Planner):
                 rows = message.data.reshape(-1, message.width)
                 controller.corrector.hear(name, Course(message.step, rows))
                 self._share_course()  # that neighbour is late, even if this agent is not
+        elif message.kind == BORDER:
+            mailbox.borders[name] = [*mailbox.borders.get(name, ())[-_LETTERS:], message.data]
         elif message.kind != SKIP:
             mailbox.deliver(message, now)
         elif self.formed and message.epoch == self._epoch and message.step > self._solving:

@@ -9,7 +9,13 @@ from ..scenario.model import AgentSpec
 from ..solvers.base import FLAGS
 from .records import Event, Record, Step
 
-_REPORTED = ("terminal_relaxed", "setpoint_unreachable", "uncertified", "state_bound_violated")
+_REPORTED = (
+    "terminal_relaxed",
+    "setpoint_unreachable",
+    "uncertified",
+    "state_bound_violated",
+    "regions_disagree",
+)
 
 
 def outside_bounds(spec: AgentSpec, states: Array, step: int | None = None) -> Array:

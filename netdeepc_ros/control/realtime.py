@@ -14,6 +14,7 @@ from ..logs.log import Log
 from ..scenario.model import AgentSettings
 from ..solvers.base import Plan, Port, Situation, Task
 from ..solvers.collective import Collective
+from ..solvers.regions import region_of
 from .controller import Controller
 from .correction import Corrector, Course, closed_loop
 from .outlook import Outlook
@@ -49,6 +50,7 @@ class RealtimeController(Controller):
         self._course: Course | None = None
         self._previous: tuple[int, Plan] | None = None
         self._length, self._shared = 1, True
+        self._fellows: Sequence[str] = ()  # the partners in the same region
 
     def form(self, group: Topology, step: int) -> Task[None]:
         """Set up a solver and its gain. Until that is done, the old plan and gain serve."""
@@ -59,11 +61,12 @@ class RealtimeController(Controller):
             len(settings.spec.states) + len(settings.spec.inputs) * settings.control.share_inputs
         )
         mine = columns[self._name][:shown]
+        region = region_of(self._name, group, settings.control.region)
         letters = {
             name: feedback.gain[:shown][:, :, np.append(mine, columns[name])].ravel()
-            for name in self._partners
+            for name in region.neighbours[self._name]
         }
-        answers = yield from Collective(self._name, group, self._port).swap(letters)
+        answers = yield from Collective(self._name, region, self._port).swap(letters)
         theirs = {
             name: data.reshape(len(columns[name]), -1, len(columns[name]) + shown)
             for name, data in answers.items()
@@ -72,7 +75,7 @@ class RealtimeController(Controller):
         if not np.isfinite(loop).all():
             raise ArithmeticError("the gain is not finite")
         self.corrector.use(loop, self._partners)
-        self.first_tick = feedback.resting.clock + 1
+        self._fellows, self.first_tick = tuple(answers), feedback.resting.clock + 1
         if self.plan is None:
             self._take(feedback.resting, feedback.resting.clock)
         else:  # a new group shares out its limits afresh
@@ -199,16 +202,12 @@ class RealtimeController(Controller):
             return self._probed(plan.inputs[0]), plan.flags, 0
         newest = self._newest_course()
         if corrector.course is not newest and (
-            not corrector.course or corrector.heard(self.solver_partners, self.planned)
+            not corrector.course or corrector.heard(self._fellows, self.planned)
         ):
             corrector.follow(newest)
         assert corrector.course
         inputs = self._allowed(self._probed(corrector.inputs(tick)), tick)
         return inputs, (*plan.flags, "corrected"), max(tick - corrector.course.tick, 1)
-
-    @property
-    def solver_partners(self) -> Sequence[str]:
-        return self._partners
 
     def _allowed(self, inputs: Array, tick: int) -> Array:
         """Keep within the agent's part of each hard limit, under the last two plans.

@@ -22,6 +22,7 @@ from ..safety.hardware_agent import HardwareAgent
 from ..safety.protocol import COMMAND
 from ..simulation.machines import make_agent, new_run
 from ..solvers.base import DUAL, EVERY_NEIGHBOUR, PLAN
+from ..solvers.regions import region_of
 from ..solvers.tree import spanning_tree
 from .bridge import OWN_TOPICS, Bridge, Placement, describe
 from .diagnostics import agent_status, publish_status
@@ -104,7 +105,9 @@ class AgentNode(Bridge):
         above = below = settings.neighbours
         if settings.control.solver == "sweep":
             # Each delivery costs more than a step's computing, so only tree edges are followed.
-            tree = spanning_tree(settings.topology.island(name))
+            tree = spanning_tree(
+                region_of(name, settings.topology.island(name), settings.control.region)
+            )
             above, below = (tree.parent[name],) if name != tree.root else (), tree.children[name]
         self.listen_to([*((other, PLAN) for other in above), *((other, DUAL) for other in below)])
         self._audience = {PLAN: {*below, EVERY_NEIGHBOUR}, DUAL: {*above, EVERY_NEIGHBOUR}}

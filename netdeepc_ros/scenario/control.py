@@ -34,9 +34,11 @@ def read_control(field: Field, agents: Mapping[str, AgentSpec], version: int) ->
     auto = window.value == "auto" if window.given else modern
     longest = AUTO_WINDOW if auto else window.integer(1, least=1, most=MAX_WINDOW)
     terminals = "infinite", "equality", "cost"
+    region = min(field["region"].integer(len(agents), least=1), len(agents))
+    endless = modern or (region < len(agents) and solver == "sweep")
     return Control(
         horizon=field["horizon"].integer(10, least=1, most=MAX_HORIZON),
-        terminal=field["terminal"].choice(terminals, "infinite" if modern else "equality"),
+        terminal=field["terminal"].choice(terminals, "infinite" if endless else "equality"),
         solver=solver,
         delta=field["delta"].positive(1e-3),
         max_rounds=field["max_rounds"].integer(20_000, least=1),
@@ -48,7 +50,7 @@ def read_control(field: Field, agents: Mapping[str, AgentSpec], version: int) ->
         preview=preview,
         adapt=field["adapt"].flag(),
         probing=field["probing"].number(0.05, least=0, most=1),
-        region=min(field["region"].integer(len(agents), least=1), len(agents)),
+        region=region,
         targets="computed" if offset_free else targets,
         has_setpoints=any(schedules),
         on_path=preview and moving,

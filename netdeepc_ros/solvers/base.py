@@ -6,7 +6,7 @@ after tags, duplicates, reordering and resending. In real time it may drop a cor
 ``yield`` and start a later step, so nothing kept between steps may rely on a step finishing.
 """
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 
@@ -20,11 +20,11 @@ from ..scenario.model import AgentSettings
 from ..scenario.spec import Setpoint
 from .allowance import Allowance
 
-PLAN, DUAL = "plan", "dual"
+PLAN, DUAL, BORDER = "plan", "dual", "border"
 EVERY_NEIGHBOUR = "*"
 
 _Result = TypeVar("_Result")
-Awaited: TypeAlias = tuple[str, str, int]  # sender, PLAN or DUAL, round
+Awaited: TypeAlias = tuple[str, str, int]  # sender, kind, round
 Task: TypeAlias = Generator[Sequence[Awaited], list[Array], _Result]
 PAUSE: Sequence[Awaited] = ()  # yielded in long work, so that the agent can see to its tick
 
@@ -43,6 +43,10 @@ def read_header(record: type[_Header], message: Array) -> _Header:
 class Port(Protocol):
     clock: int  # the tick that the agent has reached
     round: int  # the next that is free in this set-up or step
+
+    @property
+    def borders(self) -> Mapping[str, Sequence[Array]]:
+        """In real time: each neighbour's last few ``BORDER`` messages, for which nobody waits."""
 
     def send(self, to: str, kind: str, round_: int, data: Array) -> None:
         """Send a flat, finite array, which must not be changed afterwards.
@@ -133,6 +137,8 @@ FLAGS = {
     "diverged": "the plant was running away",
     "warm_up": "the nominal input was held until enough samples had been seen",
     "mismatch": "the plant did not do what was predicted",
+    "regions_disagree": "neighbouring regions keep overturning each other's plans; raise "
+    "control.region, or remove it",
     "corrected": "the step's own plan was late, so an earlier one was corrected by feedback",
     "fallback": "a tick, a sample or a solve was lost; the last plan or the safe input was used",
     "safe_input": "the safe input was applied",

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..core.arrays import Array
@@ -62,6 +62,7 @@ class _Port:
     name: str
     clock: int = 0
     round: int = 0
+    borders: dict[str, Sequence[Array]] = field(default_factory=dict)
 
     def send(self, to: str, kind: str, round_: int, data: Array) -> None:
         self.exchange.post(self.name, to, kind, round_, data)

@@ -28,7 +28,7 @@ class Tree:
     held: Mapping[str, tuple[str, ...]]
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=1024)
 def spanning_tree(group: Topology) -> Tree:
     """The tree of a connected group: a pure function of its names and edges."""
     root = _centre(group)

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from ...core.topology import Topology
 from ...scenario.model import Control
+from ..regions import region_of
 from ..tree import spanning_tree
 
 MAX_MESSAGE_BYTES = 500_000_000
@@ -27,7 +28,8 @@ class SweepCost:
 
 
 def sweep_cost(topology: Topology, control: Control) -> SweepCost:
-    trees = [spanning_tree(island) for island in {topology.island(n) for n in topology.states}]
+    parts = {region_of(name, topology.island(name), control.region) for name in topology.states}
+    trees = [spanning_tree(part) for part in parts]
     extra = {"cost": 0, "equality": control.least_window - 1, "infinite": _USUAL_TAIL}
     stages = control.delay + control.horizon + extra[control.terminal]
 
@@ -51,12 +53,12 @@ def refusal(cost: SweepCost) -> str | None:
         return None
     return (
         f"edges: one agent would hold a matrix of {cost.front_bytes / 1e9:.1f} GB and send "
-        f"{cost.setup_bytes / 1e9:.1f} GB (the limits are 2 and 0.5); drop weak edges, or "
-        "shorten control.horizon"
+        f"{cost.setup_bytes / 1e9:.1f} GB (the limits are 2 and 0.5); set control.region to "
+        "about 20, drop weak edges, or shorten control.horizon"
     )
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=1024)
 def tail_room(group: Topology, control: Control) -> tuple[int, int]:
     """How long the tail can be while its cost is negligible, and how long at most."""
     stage = math.sqrt(sweep_cost(group, control).front_bytes / 8) / (control.horizon + _USUAL_TAIL)

@@ -41,7 +41,7 @@ class Horizon:
         pinned = max(model.accord.window, control.least_window)
         self._pinned = pinned = pinned * (control.terminal == "equality")
         self.timeline = timeline = Timeline(delay + T + max(pinned - 1, 0), poles)
-        self._powers = powers = timeline.powers(model.accord.window + 1)
+        self.powers = powers = timeline.powers(model.accord.window + 1)
         stages = np.eye(timeline.size)
         summed_states = stages[delay : delay + T], powers[1][delay : delay + T]
         inputs = [power[:, delay:] for power in powers]
@@ -82,9 +82,9 @@ class Horizon:
         newest = np.where(held, timeline.ones[:, None], timeline.first[:, None] * known)
         dynamics = np.zeros((timeline.size, *gain.shape))
         for lag in range(window):
-            dynamics[:, :, -1] += (self._powers[lag] @ newest)[:, None] * gain[:, -1 - lag]
+            dynamics[:, :, -1] += (self.powers[lag] @ newest)[:, None] * gain[:, -1 - lag]
             for back in range(1, lag + 1):
-                start = self._powers[lag - back] @ timeline.first
+                start = self.powers[lag - back] @ timeline.first
                 dynamics[:, :, -1 - back] += start[:, None, None] * gain[:, -1 - lag]
         matrix = np.zeros((len(self._scale), window, len(held)))
         matrix[at.dynamics] = dynamics.reshape(-1, window, len(held))
@@ -197,7 +197,7 @@ class Horizon:
         change[0] = 0.0
         gain = model.predictor.gain[:, ::-1, model.settings.own_disturbances]
         coefficients = timeline.project(change[:-1])
-        pushed = sum(self._powers[k] @ coefficients @ gain[:, k].T for k in range(gain.shape[1]))
+        pushed = sum(self.powers[k] @ coefficients @ gain[:, k].T for k in range(gain.shape[1]))
         rhs[at.dynamics] += self._scale[at.dynamics] * np.ravel(pushed)
         for k, route in enumerate(model.routes[model.name]):
             if term := route.limit.terms.get(model.name):
@@ -212,14 +212,24 @@ class Horizon:
         states = values[self._at.x].reshape(-1, model.n)[delay : delay + T]
         return values[: T * model.m].reshape(T, model.m), states
 
-    def motion(self, solution: Array, target: Array, count: int) -> Array:
-        """See ``Plan.motion``. The tail dies away towards the ``target`` states and inputs."""
+    def deviations(self, solution: Array, target: Array) -> Array:
+        """The coefficients of the states and inputs, less these targets, a row a coefficient."""
         model, timeline, at, delay = self._model, self.timeline, self._at, self._delay
-        values, away = solution * self._scale, np.outer(-timeline.ones, target)
+        values, away = solution * self._scale, -timeline.ones[:, None] * target
         away[:, : model.n] += values[at.x].reshape(-1, model.n)
         away[delay:, model.n :] += values[at.u].reshape(timeline.size - delay, model.m)
-        rows = timeline.sequences[:, : count + delay].T @ away + target
-        return np.hstack([rows[: len(rows) - delay, : model.n], rows[delay:, model.n :]])
+        return away
+
+    def multipliers(self, solution: Array) -> Array:
+        """Those of the dynamics, a row a coefficient."""
+        return (solution * self._scale)[self._at.dynamics].reshape(-1, self._model.n)
+
+    def motion(self, solution: Array, target: Array, count: int) -> Array:
+        """See ``Plan.motion``. The tail dies away towards the ``target`` states and inputs."""
+        n, delay = self._model.n, self._delay
+        sequences = self.timeline.sequences[:, : count + delay]
+        rows = sequences.T @ self.deviations(solution, target) + target
+        return np.hstack([rows[: len(rows) - delay, :n], rows[delay:, n:]])
 
     def tail_evidence(self, solution: Array) -> Array:
         """What a trial's solution says of the tail. Earlier samples stand in for hidden states."""
@@ -228,5 +238,5 @@ class Horizon:
         inputs = np.zeros((size, self._model.m))
         inputs[self._delay :] = solution[at.u].reshape(size - self._delay, self._model.m)
         signals = np.hstack([solution[at.x].reshape(size, -1), inputs])
-        later = np.hstack([power @ signals for power in self._powers[:-1]])
+        later = np.hstack([power @ signals for power in self.powers[:-1]])
         return tail.evidence(values @ self._hessian @ values, delay @ later, later)

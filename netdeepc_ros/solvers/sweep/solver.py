@@ -1,9 +1,11 @@
 """The default solver: exact elimination, one pass up a spanning tree and one down.
 
 When set-points need an equilibrium, its search travels in the same messages as the plan, and its
-answer serves from the next step on.
+answer serves from the next step on. Under ``control.region`` the tree spans only the agent's
+region, and ``border`` deals with the neighbours beyond it.
 """
 
+import dataclasses
 import functools
 
 import numpy as np
@@ -13,7 +15,9 @@ from ...core.errors import InputError
 from ...logs.log import Log
 from ..base import PAUSE, Feedback, Plan, Port, Problem, Situation, Task
 from ..collective import Collective, largest, total
+from ..regions import region_of
 from . import sums, tail
+from .border import Border
 from .cost import tail_room
 from .equilibrium import Equilibrium, resting
 from .exchange import Envelope, exchange
@@ -25,14 +29,19 @@ from .qp.passes import Passes
 # The tail is long enough when a trial's cost rises by less than this share. While it is cheap,
 # exact data gets an exact answer.
 _SETTLED, _EXACTLY_SETTLED = 2e-3, 1e-12
+_SOLVES, _FIRST_SOLVES = 2, 4  # of each region in a lock-step step, with letters before each
 _SLOWEST = 1e5  # steps; under noise, a time constant longer than the log is not believed either
 _RUNAWAY = 1e14  # growth of the cost that only a part which cannot be steered brings about
 
 
 class Sweep:
     def __init__(self, problem: Problem, port: Port) -> None:
-        self._problem, self._settings = problem, problem.settings
-        self._model = LocalModel(problem)
+        name, whole, self._settings = problem.settings.spec.name, problem.group, problem.settings
+        region = region_of(name, whole, self._settings.control.region)
+        self._problem = problem = dataclasses.replace(problem, group=region)
+        self._model, self._divided = LocalModel(problem), region is not whole
+        outside = [other for other in whole.neighbours[name] if other not in region.states]
+        self._border = Border(self._model, outside, port) if outside else None
         self._group = Collective(problem.settings.spec.name, problem.group, port)
         self._tracking = problem.settings.control.targets == "computed"
         self.equilibrium: Equilibrium | None = None
@@ -45,7 +54,15 @@ class Sweep:
         neighbours = model.group.neighbours[model.name]
         model.meet((yield from group.swap({j: model.introduction(j) for j in neighbours})))
         model.accept((yield from group.agree(model.proposal(), largest)))
-        self.listeners = model.name in model.accord.shared
+        watched = bool(self._border and control.share_inputs)
+        self.listeners = watched or model.name in model.accord.shared
+        self.warnings += tuple(
+            f"limits[{k}] is not kept, as it has states in several regions; raise control.region"
+            for k, limit in enumerate(self._settings.limits if self._divided else ())
+            if not limit.hard
+            and model.name in limit.terms
+            and limit.terms.keys() - model.group.states.keys()
+        )
         situation = situation or Situation(0, self._first_guess())
         setpoint = model.outlook.setpoint(situation.step + control.delay)
         nowhere = np.full(model.n, np.nan if control.has_setpoints else 0.0)
@@ -64,6 +81,19 @@ class Sweep:
         self._horizon.aim(np.zeros(model.n), np.zeros(model.m), model.predictor.offset)
         if self._tracking:
             yield from self._settle(situation, situation.step + control.delay)
+        if self._border:
+            targets = np.concatenate(self._first_target(situation))
+            self._border.write(self._horizon, targets, None, situation.step)
+            if self._settings.realtime:
+                self._border.send()
+
+    def _first_target(self, situation: Situation) -> tuple[Array, Array]:
+        if self.equilibrium:
+            self._aim(self.equilibrium, situation)
+        setpoint = self._model.outlook.setpoint(situation.step)
+        if self._settings.control.targets == "given" and setpoint and setpoint.inputs is not None:
+            return setpoint.states, setpoint.inputs
+        return self._horizon.target_states, self._horizon.target_inputs
 
     def _first_guess(self) -> Array:
         row = resting(self._model)
@@ -107,7 +137,7 @@ class Sweep:
             length = self._horizon.timeline.size - self._horizon.timeline.stages
             # Where the cost falls, rounding errors have taken over.
             rise = 1 - costs[-2] / costs[-1] if poles and costs[-1] else float(not poles)
-            exacting = samples == np.inf and length < cheap
+            exacting = samples == np.inf and length < cheap and not self._divided
             if rise < (_EXACTLY_SETTLED if exacting else _SETTLED):
                 return
             if length >= min(most, tail.MOST_POLES) or costs[-1] > _RUNAWAY * (costs[0] or np.inf):
@@ -123,11 +153,15 @@ class Sweep:
     def solve(self, situation: Situation) -> Task[Plan]:
         horizon, plan, control = self._horizon, self._plan, self._settings.control
         flags = self._take_target(situation)
-        plan.begin(*horizon.terms(situation))
+        terms = horizon.terms(situation)
         target = horizon.present_target if horizon.previewing else horizon.target_states
-        envelope = yield from self._exchange(situation, plan)
-        if horizon.previewing:
-            flags = ()
+        flags = () if horizon.previewing else flags
+        if self._divided:
+            envelope = yield from self._solve_region(situation, *terms)
+            flags += ("regions_disagree",) * bool(self._border and self._border.disagrees())
+        else:
+            plan.begin(*terms)
+            envelope = yield from self._exchange(situation, plan)
         if plan.binding:
             flags += ("bounds_active",)
         if plan.relaxed and control.terminal == "equality":
@@ -142,6 +176,34 @@ class Sweep:
             if any(limit.hard for limit in self._settings.limits):
                 yield from self._share_limits(answer, late=answer.clock > situation.tick)
         return answer
+
+    def _solve_region(
+        self, situation: Situation, rhs: Array, low: Array, high: Array
+    ) -> Task[Envelope]:
+        """Block Jacobi. In real time a plan is one iteration, from the letters that are there."""
+        border, horizon, plan, port = self._border, self._horizon, self._plan, self._group.port
+        realtime, first = situation.tick is not None, self._settings.control.least_window - 1
+        count = 1 if realtime else _FIRST_SOLVES if situation.step == first else _SOLVES
+        targets = np.append(horizon.target_states, horizon.target_inputs)
+        for k in range(count):
+            if border and realtime:
+                border.collect(port.borders, situation.step)
+            elif border:
+                yield from border.swap(k)
+            pushed = rhs + border.terms(horizon, situation) if border else rhs
+            plan.begin(pushed, low, high, again=k > 0)
+            if k < count - 1:
+                yield from exchange(self._group, plan, None, Envelope())
+            else:
+                if border and border.moved and situation.equilibrium is None:
+                    self._tracking = True
+                ahead = border.at_targets(situation) if border and self._tracking else situation
+                envelope = yield from self._exchange(ahead, plan)
+            if border and not plan.failed:
+                border.write(horizon, targets, plan.solution, situation.step)
+        if border and realtime:
+            border.send()
+        return envelope
 
     def rest(self, situation: Situation) -> Task[Plan]:
         """Take a step with no programme but the equilibrium's. The plan rests at the target."""
@@ -193,12 +255,7 @@ class Sweep:
         model, horizon, group = self._model, self._horizon, self._group
         gain = yield from probe_gain(model, horizon, self._plan.base, group)
         (clock,) = yield from group.agree(np.array([float(group.port.clock)]), largest)
-        if self.equilibrium:
-            self._aim(self.equilibrium, situation)
-        states, inputs = horizon.target_states, horizon.target_inputs
-        setpoint = model.outlook.setpoint(situation.step)
-        if self._settings.control.targets == "given" and setpoint and setpoint.inputs is not None:
-            states, inputs = setpoint.states, setpoint.inputs
+        states, inputs = self._first_target(situation)
         resting = Plan(inputs[None], states[None], states, inputs, 0, (), int(clock))
         resting.allowance = sums.allowance(model.name, model.routes[model.name], None, None)
         return Feedback(gain, resting)

@@ -34,7 +34,7 @@ class Route:
     present: tuple[str, ...]
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=1024)
 def routes(tree: Tree, limits: tuple[Limit, ...]) -> Mapping[str, Sequence[Route]]:
     """The sums that each agent of a group carries."""
     carried: dict[str, list[Route]] = {name: [] for name in tree.depth}
