@@ -7,7 +7,7 @@ import sys
 
 from netdeepc_ros.nodes.environment import prepare
 
-USUAL = ("peers", "bounds", "scale", "crowd", "noise", "links", "faults", "logs", "arm")
+USUAL = ("peers", "bounds", "scale", "crowd", "noise", "delay", "latency", "faults", "logs", "arm")
 LONG = ("repeat", "soak", "schedules", "healthy")
 
 

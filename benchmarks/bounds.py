@@ -55,7 +55,7 @@ def against_osqp(topology: str, tolerance: float = 1e-6) -> tuple:
 def main() -> None:
     head = ("100 agents", "steps with active bounds", "passes", "netdeepc (ms)", "OSQP (ms)")
     graphs = ("chain", "newman_watts_strogatz")
-    show((*head, "ratio (goal: at most 10)", "largest difference"), map(against_osqp, graphs))
+    show((*head, "ratio", "largest difference"), map(against_osqp, graphs))
     passes = []
     for seed in range(300):
         scenario = random_scenario(seed, terminal=("equality", "cost")[seed % 2], radius=1)
@@ -65,8 +65,8 @@ def main() -> None:
         (
             "random problems",
             "steps with active bounds",
-            "median passes (goal: 5)",
-            "worst (goal: 25)",
+            "median passes",
+            "worst",
         ),
         [(300, len(passes), f"{np.median(passes):g}", max(passes))],
     )

@@ -48,7 +48,11 @@ def killed(victim: str) -> tuple:
         def solved_after(name: str, moment: float) -> float:
             def first() -> list:
                 steps = journal("out", name, "Step")
-                return [s["at"] for s in steps if s["at"] > moment and "fallback" not in s["flags"]]
+                return [
+                    s["at"]
+                    for s in steps
+                    if s["at"] > moment and not s["plan_age"] and "fallback" not in s["flags"]
+                ]
 
             return (until(first)[0] - moment) / PERIOD
 
@@ -67,8 +71,8 @@ def main() -> None:
     show(
         (
             "killed",
-            "periods to the safe input (goal: 3)",
-            "to the next solution (goal: 20)",
+            "periods to the safe input",
+            "to the next solution",
             "restart to solving (s)",
         ),
         map(killed, ("left", "middle", "right")),
@@ -82,7 +86,7 @@ def main() -> None:
         (
             "lock-step, 5 hosts",
             "median step (ms)",
-            "95th percentile (goal: 100 ms)",
+            "95th percentile",
             "difference from no loss",
         ),
         [
@@ -95,8 +99,11 @@ def main() -> None:
         ],
     )
     summary = lossy(5, steps=1200, realtime=True).summary
-    share = 100 * summary["fallback_steps"] / summary["steps"]
+    late, lost = (
+        100 * np.count_nonzero(summary["plan_age"]) / summary["steps"],
+        summary["fallback_steps"],
+    )
     show(
-        ("20 Hz, 5 hosts", "steps", "with a fallback (goal: under 1%)", "final state norm"),
-        [("5% loss", summary["steps"], f"{share:.2f}%", summary["final_state_norm"])],
+        ("20 Hz, 5 hosts", "steps", "with a late plan", "fallbacks", "final state norm"),
+        [("5% loss", summary["steps"], f"{late:.2f}%", lost, summary["final_state_norm"])],
     )

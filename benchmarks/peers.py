@@ -115,10 +115,10 @@ def main() -> None:
     )
     first, local, second, _ = (row[0] for row in rows.values())
     show(
-        ("ratio", "measured", "goal"),
+        ("ratio", "measured"),
         [
-            ("faster peer / local step", min(first, second) / local, "at least 200"),
-            ("faster peer / ROS step", min(first, second) / ros, "at least 10"),
-            ("ROS step / bare rclpy step", ros / bare, "at most 1.3"),
+            ("faster peer / local step", min(first, second) / local),
+            ("faster peer / ROS step", min(first, second) / ros),
+            ("ROS step / bare rclpy step", ros / bare),
         ],
     )

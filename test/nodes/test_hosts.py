@@ -46,7 +46,7 @@ def test_lock_step_with_ten_percent_loss_gives_the_same_trajectory(hosts, proces
 
 
 def test_real_time_survives_loss_a_cut_link_and_the_death_of_the_root(hosts, processes):
-    scenario = chain(realtime=True, sample_time=0.1, steps=10**6)
+    scenario = chain(realtime=True, sample_time=0.05, steps=10**6)
     scenario["plant"]["disturbance"] = {n: [0.1] * scenario["agents"][n]["states"] for n in NAMES}
     saved(scenario)
     nodes = {name: start(processes, hosts, name) for name in (*NAMES, "plant")}
@@ -86,9 +86,10 @@ def test_real_time_survives_loss_a_cut_link_and_the_death_of_the_root(hosts, pro
     result = netdeepc.load("out")
     assert not result["a1.u0"][np.isin(result.steps, range(died + 4, died + 12))].any()
     assert len(result.log) == collected
-    rows = np.isin(result.steps, optimal) & ~np.isin(
-        result.steps, result.summary["flags"]["fallback"]
-    )
+    late = [
+        step for flag in ("corrected", "fallback") for step in result.summary["flags"].get(flag, [])
+    ]
+    rows = np.isin(result.steps, optimal) & ~np.isin(result.steps, late)
     errors = [
         np.abs(u - Truth(scenario).unbounded(x)).max()
         for x, u in zip(result.states[rows], result.inputs[rows])

@@ -61,6 +61,9 @@ class Hosts:
         """The words that put a command on this host."""
         return "ip", "netns", "exec", self._spaces[name]
 
+    def on_switch(self):
+        return "ip", "netns", "exec", self._switch
+
     def _filter(self, name, rule):
         rules = f"""flush ruleset
         table ip faults {{
