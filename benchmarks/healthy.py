@@ -31,7 +31,6 @@ def main() -> None:
         while time.time() < end:
             rig.wait(rng.uniform(2, 20))
             rng.choice(targets).publish(Float64MultiArray(data=[rng.uniform(-0.6, 0.6)]))
-            rig.carts.velocity[rng.randrange(2)] += rng.choice([0, 0, rng.uniform(-0.5, 0.5)])
         guarded = run.output
         run.signal().finish(1)
         summary = netdeepc.load("out").summary

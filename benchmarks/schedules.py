@@ -3,20 +3,17 @@
 Then it takes out one safeguard at a time, and searches until that is noticed.
 """
 
-import os
-
 from mutations import MUTATIONS, Mutation
 from schedules import World, search
 
 from .common import show
 
-FIRST = int(os.environ.get("FIRST_SEED", 10_000))
-SEEDS = range(FIRST, FIRST + 5000)
+SEEDS = range(20_000, 25_000)
 
 
 def first_notice(mutation: Mutation) -> int | str:
     with mutation.applied():
-        for count, seed in enumerate(SEEDS, 1):
+        for count, seed in enumerate(range(len(SEEDS)), 1):
             if any(entry[0] == mutation.promise for entry in World(seed).run().broken):
                 return count
     return "never"

@@ -126,7 +126,8 @@ class Guard:
             if now < actuator.lease_end and (not actuator.report or actuator.report.subscribed):
                 wake = min(wake, actuator.lease_end)
                 continue
-            self._unserved_at = now
+            if self._last or actuator.engaged:
+                self._unserved_at = now
             if now >= actuator.write_at:
                 self._stand_in(topic, actuator)
                 actuator.write_at = now + min(self._period, 0.1)

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ..agent.links import taken
-from ..agent.messages import CONTROL, STATE, Message, measurement_message
+from ..agent.messages import CONTROL, MEET, STATE, Message, measurement_message
 from ..agent.realtime import RealtimeAgent
 from ..agent.supervisor import Proposal, State
 from ..core.errors import InputError
@@ -98,6 +98,8 @@ class HardwareAgent(RealtimeAgent):
         self._measured(message, now)
         if not fault:
             self.outbox.append(message)  # for plots, and for a simulator that runs other agents
+        if not fault and self.phase == MEET:
+            self._rows.note(reading.tick, reading.values, self.supervisor.applied)
         if not self.orders.running:
             for sensor in self.sensors.all:
                 sensor.frozen.forget_pushes()
@@ -111,9 +113,10 @@ class HardwareAgent(RealtimeAgent):
         """Once the input has left, there is time to see whether the last ones were obeyed."""
         super()._close(now)
         tick = self._tick
-        if tick.measurement is None or not (self._judging and self.guard.settled):
-            return
-        if row := self._rows.close(tick.number, tick.measurement, self.supervisor.applied):
+        if tick.measurement is not None and self.guard.settled:
+            self._rows.note(tick.number, tick.measurement, self.supervisor.applied)
+        first = max(self.orders.origin, self.orders.begin)
+        for row in self._rows.take(tick.number, first) if self._judging else ():
             self._response.take(*row)
 
     @property

@@ -32,7 +32,7 @@ class JumpFilter:
         self._count, self._low, self._high = 0, math.inf, -math.inf
         self._limit, self._real_jump = math.inf, 0.0
         self._last_wild = self._last_leap = (-math.inf, 0.0)  # time, value
-        self._far = math.inf
+        self._span = self._certain = math.inf
         self.good: float | None = None  # the last value that passed
         self.resolution = math.inf
 
@@ -48,12 +48,12 @@ class JumpFilter:
         history.append(value)
         self._count += 1
         held, passed = self._held, [(time, value)]
-        if good is not None and abs(value - good) > self._limit:
+        if good is not None and self._is_jump(abs(value - good)):
             held.append((time, value))
             if len(held) < 2 or (len(held) < 4 and time - held[0][0] < self._period / 4):
                 return []
             passed, self._real_jump = held, max(self._real_jump, abs(held[0][1] - good))
-            if abs(held[0][1] - good) > self._far:
+            if abs(held[0][1] - good) > 3 * self._span:
                 self._last_leap = time, held[0][1] - good
         elif held and good is not None and abs(held[0][1] - good) < 4 * abs(value - good):
             passed = held + passed  # it did not come back, so it was quick motion
@@ -113,23 +113,27 @@ class JumpFilter:
         return bool(large) and age < 16
 
     def _adapt(self, interval: float, publishers: int, profile: Profile | None) -> None:
-        """Set the limit above which a change counts as a jump."""
+        """Set the limit below which no change is a jump, whatever the noise."""
         if len(self._history) < (8 if profile else _HISTORY // 2):
             return
+        span = profile.span if profile else self._high - self._low
+        motion = profile.step * min(interval / self._period, 1.0) if profile else 0.0
+        self._real_jump *= 0.9
+        # Without a log little is known of how fast the signal can move.
+        slight = span * (0.03 if publishers > 1 else 0.1 if profile else 1.0)
+        self._limit = max(3 * motion, 3 * min(self._real_jump, span), slight)
+        self._span, self._certain = profile.span if profile else math.inf, math.inf
+        if self._disagreeing(publishers, profile):  # the plant's own motion must not hide it again
+            self._certain = max(self._wild[-1][1] / 2, slight)
+            self._limit = min(self._limit, self._certain)
+
+    def _is_jump(self, change: float) -> bool:
+        if change <= self._limit or change > self._certain:
+            return change > self._limit
         # The distance to the nearest of the last four samples ignores a second source.
         values = np.array(self._history)
         distances = [np.abs(values[4:] - values[4 - lag : -lag]) for lag in (1, 2, 3, 4)]
         nearest = np.sort(np.min(distances, axis=0))
-        scatter = float(nearest[3 * len(nearest) // 4])
+        scatter = float(nearest[3 * (len(nearest) - 1) // 4])
         self.resolution = float(nearest.min(initial=self.resolution, where=nearest > 0))
-        span = profile.span if profile else self._high - self._low
-        quanta = min(_QUANTA * self.resolution, span if profile else math.inf)
-        motion = profile.step * min(interval / self._period, 1.0) if profile else 0.0
-        self._real_jump *= 0.9
-        known = 3 * max(motion, min(self._real_jump, span))
-        # Without a log little is known of how fast the signal can move.
-        slight = span * (0.03 if publishers > 1 else 0.1 if profile else 1.0)
-        self._limit = max(_SCATTERS * scatter + quanta, known, slight)
-        if self._disagreeing(publishers, profile):  # the plant's own motion must not hide it again
-            self._limit = min(self._limit, max(self._wild[-1][1] / 2, slight))
-        self._far = 3 * span if profile else math.inf
+        return change > _SCATTERS * scatter + min(_QUANTA * self.resolution, self._span)

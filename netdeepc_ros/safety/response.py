@@ -51,7 +51,8 @@ class Response:
         count = len(windows)
         if count < 1.5 * width + 5:
             return
-        windows = windows - windows.mean(axis=0)
+        means = windows.mean(axis=0)
+        windows = windows - means
         past, following = windows[:, :-1].reshape(count, -1), windows[:, -1, : self._n]
         spread = past.std(axis=0)
         spread[spread == 0] = np.inf
@@ -59,6 +60,7 @@ class Response:
         normal = scaled.T @ scaled + count * np.diag(np.repeat(np.square(_RIDGES), width))
         fitting = np.linalg.solve(normal, scaled.T)
         self._gains = fitting @ following / spread[:, None]
+        self._offset = means[-1, : self._n] - means[:-1].ravel() @ self._gains
         self._input_gains = self._gains.reshape(_LAGS, width, -1)[:, self._inputs]
         inputs = windows[:, :-1, self._inputs]
         self._effect = np.einsum("rlj,lji->ri", inputs, self._input_gains).std(axis=0)
@@ -79,7 +81,8 @@ class Response:
         if len(self._rows) == _LAGS:
             rows = np.array(self._rows)
             effects = np.einsum("lj,lji->ji", rows[:, self._inputs], self._input_gains)
-            self._past.append((row[: self._n] - rows.ravel() @ self._gains, effects))
+            error = row[: self._n] - rows.ravel() @ self._gains - self._offset
+            self._past.append((error, effects))
             self.pushes[: self._n] = [
                 push / spread if clear else None
                 for push, spread, clear in zip(effects.sum(0).tolist(), self._effect, self._clear)
@@ -91,6 +94,8 @@ class Response:
 
     def _judge(self) -> None:
         errors, effects = (np.array(part) for part in zip(*self._past))
+        # An error that has just vanished is a brake that let go, and no failure.
+        grown = np.square(errors[1:] / self._noise).sum()
         errors, effects = errors[1:] - errors[0], effects[1:] - effects[0]
         # The sensors may be noisier now than in the log. Neither verdict explains that part.
         change = errors[-1] - errors[-2]
@@ -102,7 +107,8 @@ class Response:
         if_none = np.square(errors + effects.sum(1)).sum(1)
         for j in np.flatnonzero((moves[0] > 4) & (moves.mean(0) > 20)):
             if_ignored = np.minimum(np.square(errors + effects[:, j]).sum(1), if_none)
-            if (if_ignored < 0.2 * if_obeyed).all() and if_obeyed.sum() > moves[:, j].sum() / 2:
+            large = min(if_obeyed.sum(), 2 * grown) > moves[:, j].sum() / 2
+            if large and (if_ignored < 0.2 * if_obeyed).all():
                 self.ignored.add(self._names[j])
             elif if_obeyed.sum() < 0.3 * if_ignored.sum():
                 self.ignored.discard(self._names[j])

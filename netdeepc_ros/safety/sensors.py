@@ -46,6 +46,9 @@ class Sensor:
         self.queued_until = -math.inf  # what arrives in the period before may have waited here
         self._newest, self._texts = -math.inf, dict[str, str]()
 
+    def __str__(self) -> str:
+        return f"the sensor for '{self.channel.signal}' ({self.shown_as})"
+
     @property
     def expiry(self) -> float:
         """When it counts as stopped, unless another sample comes."""
@@ -68,14 +71,18 @@ class Sensor:
         """The value nearest to this time, if one is near enough."""
         if self._held:
             return self._samples[-1][1]
-        stamp, value = min(reversed(self._samples), key=lambda sample: abs(sample[0] - time))
-        return value if abs(stamp - time) <= _FRESH * self._period else None
+        nearest, distance = None, _FRESH * self._period
+        for stamp, value in reversed(self._samples):
+            if abs(stamp - time) < distance:
+                nearest, distance = value, abs(stamp - time)
+            elif nearest is not None and stamp < time:
+                break
+        return nearest
 
     def examine(self, now: float, push: float | None) -> list[Finding]:
         """What is wrong at present. A finding keeps its first wording for as long as it lasts."""
         found = [finding for finding in self._findings(now, push) if finding]
-        source = f"the sensor for '{self.channel.signal}' ({self.shown_as})"
-        self._texts = {f.kind: self._texts.get(f.kind) or f"{source} {f.text}" for f in found}
+        self._texts = {f.kind: self._texts.get(f.kind) or f"{self} {f.text}" for f in found}
         return [finding._replace(text=self._texts[finding.kind]) for finding in found]
 
     def _findings(self, now: float, push: float | None) -> list[Finding | None]:
@@ -166,9 +173,7 @@ class Sensors:
         values = [] if fault else [sensor.sample(tick * period) for sensor in self.all]
         for sensor, value in zip(self.all, values):
             if value is not None and not math.isfinite(value) and not fault:
-                fault = (
-                    f"the sensor for '{sensor.channel.signal}' ({sensor.shown_as}) sends {value}"
-                )
+                fault = f"{sensor} sends {value}"
         self._faulty = bool(fault)
         if fault:
             return Reading(tick, EMPTY, fault)

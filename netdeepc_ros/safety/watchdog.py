@@ -29,6 +29,7 @@ from .protocol import (
 )
 
 _ANNOUNCING = 0.2  # seconds between claims to the topic, and between repeats of an emergency stop
+_DRAINING = 0.01  # seconds in which a process that was held up empties its queues
 _MARGIN = 0.3  # periods between an input's expiry and the end of the lease that covers it
 
 
@@ -65,7 +66,7 @@ class Watchdog(Machine):
         self._clock: PlantClock | None = None
         self._interval = min(max(self._period / 2, LEAST_WAIT / 2), 0.1)
         self._deaf_until = self._repeat_at = self._announce_at = -math.inf
-        self._awake, self._stalled = math.inf, False
+        self._awake, self._queued, self._stalled = math.inf, (-math.inf, 0.0), False
         self.shown_as = topic  # its name after remapping
         self.latch, self.subscribed = Orders(), False
         self.engaged = self.driving = driving
@@ -142,13 +143,17 @@ class Watchdog(Machine):
             barred = self.latch.latched or message.start <= self.latch.reset
             source.position, source.inputs = position, None if barred else inputs
             source.silent, self.engaged = False, True
-            source.expiry = self._plant_time(now) + SILENT_PERIODS * self._period
+            until, age = self._queued
+            sent = self._plant_time(now) - (age if now < until else 0.0)
+            source.expiry = sent + SILENT_PERIODS * self._period
             self._write(now)
 
     def _notice_own_absence(self, now: float) -> None:
-        """What queued up while this process was held up is stale, so none of it is applied."""
-        if now > self._awake + self._interval + max(2 * self._period, LEAST_WAIT):
-            self._deaf_until = now + min(self._period / 2, 0.1)
+        """What queued up while this process was held up is that old, or too old to be applied."""
+        if now > self._awake + self._interval + _DRAINING / 10:
+            self._queued = now + _DRAINING, now - self._awake
+        if now > self._awake + self._interval + max(self._period, LEAST_WAIT):
+            self._deaf_until = now + max(min(self._period / 2, 0.1), _DRAINING)
             for source in self._sources.values():
                 source.heard += now - self._awake
         self._awake = now

@@ -21,7 +21,7 @@ def test_the_search_notices_when_a_safeguard_is_taken_out(name):
 
 
 def after(*faults, simulated=False):
-    world = World(0, (simulated, list(faults))).run()
+    world = World(0, (simulated, list(faults))).run(3.0)
     assert not world.broken
     return world, " | ".join(text for at, _, text in world.said if at > world.begin)
 
@@ -63,3 +63,19 @@ def test_an_agent_claims_the_safe_input_only_when_it_was_sent():
     agent.guard.actuators["cmd"].subscribed = False
     world.network.run(until=world.now + 0.3)
     assert not agent.guard.safe_input_sent
+
+
+@pytest.mark.parametrize("obeying", [False, True])
+def test_a_controller_that_was_never_active_is_noticed_at_the_first_input(obeying):
+    world = World(0, (False, []))
+    world.rig.obeying = obeying
+    world.run(1.5)
+    warnings = {name: " ".join(world.living(name).inner.warnings) for name in "ab"}
+    assert ("does not obey" in warnings["a"]) != obeying and not warnings["b"]
+
+
+@pytest.mark.parametrize("held_up", [0.06, 0.14, 0.24, 0.5])
+def test_an_input_ages_while_it_waits_for_a_watchdog_that_is_held_up(held_up):
+    for at in (0.1, 0.13, 0.16, 0.19):
+        faults = [Fault(at, held_up, "freeze", "watchdog"), Fault(at + 0.06, math.inf, "kill", "b")]
+        assert not World(0, (False, faults)).run(0).broken

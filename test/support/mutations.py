@@ -54,13 +54,13 @@ MUTATIONS = {
     "the watchdog follows simulated time alone": Mutation(
         1, 1, PlantClock, "overdue_at", lambda *_: math.inf
     ),
-    "a lease ignores the inputs' expiry": Mutation(1, 104, watchdog, "_MARGIN", 9.0),
+    "a lease ignores the inputs' expiry": Mutation(1, 14, watchdog, "_MARGIN", 9.0),
     "a thawed watchdog applies what queued up": Mutation(
         1, 6, Watchdog, "_notice_own_absence", nothing
     ),
     "nothing is kept on disk": Mutation(2, 17, Process, "__init__", _forget_disk),
     "the watchdog ignores an emergency stop": Mutation(2, 1, Watchdog, "take_latch", nothing),
-    "the newest copy of an agent wins": Mutation(3, 51, Process, "receive", _newest_copy_wins),
+    "the newest copy of an agent wins": Mutation(3, 0, Process, "receive", _newest_copy_wins),
     "a second watchdog stays": Mutation(3, 29, Watchdog, "_yield_topic", nothing),
     "stamps are believed": Mutation(4, 52, Sensor, "_check_stamps", nothing),
     "the rate is not measured": Mutation(4, 9, Sensor, "_check_rate", nothing),

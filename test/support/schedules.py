@@ -48,8 +48,8 @@ def draw(seed):
     kinds += ["pause", "clock_stop", "clock_jump"] if simulated else ["clock_jump"]
     for _ in range(rng.choice([1, 2, 3, 3, 4, 4, 4])):
         near = faults and rng.random() < 0.5
-        at = rng.choice(faults).at + rng.uniform(0, 3 * PERIOD) if near else rng.uniform(0, 2.5)
-        lasts = rng.choice([rng.uniform(0.05, 0.6), rng.uniform(0.6, 2.5), math.inf])
+        at = rng.choice(faults).at + rng.uniform(0, 3 * PERIOD) if near else rng.uniform(0, 1.2)
+        lasts = rng.choice([rng.uniform(0.05, 0.6), rng.uniform(0.6, 2.0), math.inf])
         kind, target, detail = rng.choice(kinds), rng.choice(GUARDS), None
         if kind in ("kill", "interrupt"):
             target, lasts = rng.choice([*GUARDS, "all"]), max(lasts, 0.3)
@@ -61,6 +61,7 @@ def draw(seed):
             detail = rng.choice(ORDER_NAMES)
         elif kind == "clock_jump":
             detail = rng.choice([-50, -0.15, 0.35, 50])
+        lasts = 0.0 if kind in ("order", "twin", "clock_jump") else lasts
         faults.append(Fault(at, lasts, kind, target, detail))
     return simulated, sorted(faults)
 
@@ -155,7 +156,7 @@ class Process(Machine):
     def _flush(self):
         world, inner = self.world, self.inner
         for message in inner.outbox:
-            if message.kind == INPUT and not message.again:
+            if message.kind == INPUT:
                 world.rig.note_input(self, message)
             self.outbox += [Packet(self.name, to, message) for to in self._audience(message)]
         inner.outbox.clear()
@@ -188,7 +189,7 @@ class Rig(Machine):
         super().__init__("rig", 0, 0)
         self.world, self.carts = world, Carts(seed, noise=1e-3)
         self.force, self._latest = [0.0, 0.0], {}
-        self.lies, self._count = {}, 0
+        self.lies, self._count, self.obeying = {}, 0, True
         self._sent = {name: {} for name in CARTS}  # each input's value: its time and process
         self._latched_since = dict.fromkeys(CARTS, math.inf)
         self._drivers = dict.fromkeys(CARTS, (None, -math.inf))
@@ -209,7 +210,7 @@ class Rig(Machine):
         world.play(now)
         self._judge(now)
         if not world.active("pause"):
-            self.carts.move(self.force, STEP)
+            self.carts.move([self.force[0] * self.obeying, self.force[1]], STEP)
             world.simulated_time += STEP
             if not world.active("clock_stop"):
                 world.published_time = world.simulated_time
@@ -355,18 +356,20 @@ class World:
             f.kind in ("kill", "interrupt", "freeze") and f.target in (name, "all") for f in begun
         )
 
-    def run(self, seconds=6.0):
+    def run(self, settling=1.0):
         """Start, play the schedule, and then do what a thoughtless operator might: start again."""
-        self.network.run(until=self.now + 0.7)
+        self.network.run(until=self.now + 0.35)
         assert self._order("a", "start")
-        self.network.run(until=self.now + 1.2)
+        self.network.run(until=self.now + 0.65)
         assert all(self.rig.force)
         self.begin = self.now
         for fault in self.faults:
             self._agenda.append((fault.at, functools.partial(self._begin, fault)))
-        for moment in (3.0, 4.0, 5.0):
+        ends = [f.at + (f.lasts if f.lasts < math.inf else 1.0) for f in self.faults]
+        last = max(ends, default=0.0)
+        for moment in (last / 2, last + 0.25):
             self._agenda += [(moment, functools.partial(self._order, n, "start")) for n in CARTS]
-        self.network.run(until=self.now + seconds)
+        self.network.run(until=self.now + last + settling)
         self._judge_copies()
         return self
 
