@@ -4,6 +4,7 @@ An agent appends its samples to ``log.csv`` and all else to ``journal.jsonl``, o
 time, so a kill can at worst tear the last line. Readers skip such a line and writers cut it off.
 """
 
+import itertools
 import json
 import os
 from collections.abc import Iterable, Sequence
@@ -89,7 +90,8 @@ class JournalReader:
         try:
             with self._path.open("rb") as file:
                 file.seek(self._position)
-                lines = [line for line in file if line.endswith(b"\n")]
+                # The rest of a line that is being written must not be taken for a line of its own.
+                lines = list(itertools.takewhile(lambda line: line.endswith(b"\n"), file))
         except FileNotFoundError:
             return []
         self._position += sum(map(len, lines))
