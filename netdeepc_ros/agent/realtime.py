@@ -54,6 +54,7 @@ class RealtimeAgent(Agent):
         self._control, self._period = control, settings.sample_time
         self._has_data = log is not None and complete
         self._tick, self._measured_at = Tick(-1), -1
+        self._fault_said = False
         self.supervisor.report("no measurement has arrived yet")
 
     def command(self, name: str, now: float, date: float | None = None) -> tuple[bool, str]:
@@ -275,9 +276,9 @@ class RealtimeAgent(Agent):
             bad = [name for name, value in zip(names, values) if not math.isfinite(value)]
             self._fault(f"{listed(bad)} is NaN or infinite")
         else:
-            had_fault = self.supervisor.fault and self._measured_at >= 0
             self.supervisor.report("")
-            if had_fault and not self.supervisor.fault:
+            if self._fault_said and not self.supervisor.fault:
+                self._fault_said = False
                 self.recorder.say("info", "the fault has cleared")
             tick.measurement, self._measured_at = values, tick.number
             if tick.open and now < (tick.number + DEADLINE) * self._period:
@@ -287,10 +288,18 @@ class RealtimeAgent(Agent):
             self.wake = self._due() if settled else min(self.wake, self._deadline())
 
     def _fault(self, problem: str) -> None:
-        if self._measured_at < 0:
-            self.recorder.say_once("info", f"not ready: {problem}")
-        elif problem != self.supervisor.passing_fault:
-            self.recorder.say("error", f"fault: {problem}; it asks for the safe input")
+        if problem != self.supervisor.passing_fault:
+            acting, now = (
+                self.orders.running and self._measured_at >= 0,
+                self._tick.number * self._period,
+            )
+            text = (
+                f"fault: {problem}; it asks for the safe input"
+                if acting
+                else f"not ready: {problem}"
+            )
+            said = self.recorder.say_sparingly("error" if acting else "info", text, now)
+            self._fault_said |= said and self._measured_at >= 0
         driving = self.supervisor.state is State.DRIVING and self.supervisor.engaged
         self.supervisor.report(problem)
         self.planner.distrust()

@@ -9,6 +9,7 @@ from ..scenario.model import AgentSpec
 from ..solvers.base import FLAGS
 from .records import Event, Record, Step
 
+_BURST, _PAUSE = 15, 10.0  # so many events may come at once; then one in so many seconds
 _REPORTED = (
     "terminal_relaxed",
     "setpoint_unreachable",
@@ -33,6 +34,7 @@ class Recorder:
         self.keep_to(spec)
         self._unknown = np.full(len(spec.states), np.nan)
         self._told: set[str] = set()
+        self._quiet_from = 0.0
         self.last: Step | None = None
         self.fallbacks = 0
 
@@ -51,6 +53,16 @@ class Recorder:
         if text not in self._told:
             self._told.add(text)
             self.say(level, text)
+
+    def say_sparingly(self, level: str, text: str, now: float) -> bool:
+        """For what may come and go many times a second. Return whether it was said."""
+        if self._quiet_from > now + _BURST * _PAUSE:
+            return False
+        self._quiet_from = max(self._quiet_from, now) + _PAUSE
+        if self._quiet_from > now + _BURST * _PAUSE:
+            text += " (for a while, more of this kind show only in diagnostics)"
+        self.say(level, text)
+        return True
 
     def step(
         self,

@@ -74,7 +74,8 @@ class HardwareAgent(RealtimeAgent):
         held = self.supervisor.state in (State.WAITING, State.TRIPPED, State.LATCHED)
         if held and not self._said_safe and self.guard.safe_input_sent:
             self._said_safe = True
-            self.recorder.say("info", "the safe input has been applied")
+            if self._fault_said or self.supervisor.state is not State.WAITING:
+                self.recorder.say("info", "the safe input has been applied")
         self._said_safe &= self.supervisor.state is not State.DRIVING
 
     def part(self, steady: float) -> bool:
@@ -106,7 +107,7 @@ class HardwareAgent(RealtimeAgent):
         warnings = self.warnings
         for warning in warnings:
             if warning not in self._warned:
-                self.recorder.say("warning", warning)
+                self.recorder.say_sparingly("warning", warning, now)
         self._warned = warnings
 
     def _close(self, now: float) -> None:

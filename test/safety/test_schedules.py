@@ -79,3 +79,9 @@ def test_an_input_ages_while_it_waits_for_a_watchdog_that_is_held_up(held_up):
     for at in (0.1, 0.13, 0.16, 0.19):
         faults = [Fault(at, held_up, "freeze", "watchdog"), Fault(at + 0.06, math.inf, "kill", "b")]
         assert not World(0, (False, faults)).run(0).broken
+
+
+def test_a_fault_that_comes_and_goes_does_not_flood_the_log():
+    world, said = after(*(Fault(0.3 * i, 0.12, "lie", "a", "nan") for i in range(30)))
+    assert 10 <= said.count("sends nan") <= 17 and "only in diagnostics" in said
+    assert all(world.rig.force)
