@@ -49,6 +49,8 @@ class Links:
         if name == owner.name and self._settings.realtime:
             if message.run < owner.run:  # of two copies, the first carries on
                 owner.finish(InputError(taken(f"agent '{name}'", "another computer")), spread=False)
+            elif message.run > owner.run:
+                self.hello()
             return None
         if name not in self._settings.neighbours:
             owner.dropped["malformed"] += 1

@@ -31,6 +31,7 @@ from .supervisor import Proposal, State, Trigger
 from .ticks import DEADLINE, MISSED_SAMPLES, Tick, check_clock, tick_at
 
 _GRACE = 0.4  # of a period: how long the timer waits for a measurement to begin a tick
+_INTRODUCTION = 2.0  # seconds in which a new agent hears of another copy of itself
 
 
 class RealtimeAgent(Agent):
@@ -54,7 +55,7 @@ class RealtimeAgent(Agent):
         self._control, self._period = control, settings.sample_time
         self._has_data = log is not None and complete
         self._tick, self._measured_at = Tick(-1), -1
-        self._fault_said = False
+        self._fault_said, self._born = False, math.inf
         self.supervisor.report("no measurement has arrived yet")
 
     def command(self, name: str, now: float, date: float | None = None) -> tuple[bool, str]:
@@ -251,10 +252,13 @@ class RealtimeAgent(Agent):
     def _learn_when_due(self, now: float) -> None:
         self._has_data = self.phase > COLLECT or (self._has_data and self.phase != COLLECT)
         planner = self.planner
+        self._born = min(self._born, now)
         if self.phase == COLLECT:
             planner.unlearn()
         elif self._has_data and not (planner.learned or planner.learning or self.busy):
-            self._learn(self.collector.log(), now)
+            # An agent that joins with no data may be a second copy, and should be told so first.
+            if len(log := self.collector.log()) or now > self._born + _INTRODUCTION:
+                self._learn(log, now)
 
     def _learn(self, log: Log, now: float) -> None:
         self.planner.learn(log, now)

@@ -161,7 +161,7 @@ class Sensors:
         period = self._period
         tick = tick_at(now - self._grace / 2, period)
         # When the agent itself was held up, fresh samples may still wait in a queue.
-        self._excused = now > self._read_at + period and not (self._excused or self._faulty)
+        self._excused = now > self._read_at + period and not self._excused
         self._read_at = (tick + 1) * period + self._grace
         for sensor in self.all if self._excused else ():
             sensor.queued_until = now + period
