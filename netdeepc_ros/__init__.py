@@ -11,7 +11,7 @@ from .core.errors import InputError, NetdeepcError, RunError
 from .core.version import VERSION
 
 if TYPE_CHECKING:
-    from .app.api import Check, Result, check, collect, load, run
+    from .app.api import Check, Result, check, collect, load, rehearse, run
 
 __version__ = VERSION
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "check",
     "collect",
     "load",
+    "rehearse",
     "run",
 ]
 

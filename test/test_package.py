@@ -48,7 +48,7 @@ def test_only_nodes_and_the_launch_helper_import_ros_and_package_xml_declares_it
 
 
 def test_the_public_names():
-    functions = {"run", "collect", "check", "load"}
+    functions = {"run", "collect", "check", "rehearse", "load"}
     classes = {"Result", "Check", "NetdeepcError", "InputError", "RunError"}
     assert set(netdeepc_ros.__all__) == functions | classes
     assert all(getattr(netdeepc_ros, name).__doc__ for name in netdeepc_ros.__all__)

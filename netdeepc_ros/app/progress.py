@@ -11,7 +11,7 @@ import numpy as np
 
 from ..agent.messages import PLANT
 from ..agent.records import Event, Learned, Record, Step, Truth
-from ..results.digest import distances_to_target, headline, remarks
+from ..results.digest import distances_to_target, headline, remarks, verdict
 from ..results.result import Result
 from ..scenario.model import Scenario
 
@@ -29,7 +29,10 @@ def show(text: str) -> None:
 
 
 class Progress:
-    """Steps are told from the ``narrator``'s records: the plant's, or else an agent's."""
+    """Steps are told from the ``narrator``'s records: the plant's, or else an agent's.
+
+    ``when_learned`` is called once, when every agent has learned from its log.
+    """
 
     def __init__(
         self, scenario: Scenario, show: Callable[[str], None] | None, only: str | None = None
@@ -39,19 +42,23 @@ class Progress:
         self._learners = 1 if only else len(scenario.agents)
         self._said: Counter[str] = Counter()
         self._next_step, self._next_time = 0, math.inf
+        self.when_learned: Callable[[], None] | None = None
 
     def say(self, text: str) -> None:
         if self._show and text:
             self._show(text)
 
     def take(self, name: str, records: Iterable[Record]) -> None:
-        for record in records if self._show else ():
+        for record in records if self._show or self.when_learned else ():
             if isinstance(record, Step | Truth) and name == self.narrator:
                 self._step(record)
             elif isinstance(record, Learned):
                 self._learners -= 1
                 if not self._learners:
                     self.say(f"learned from {record.quality['samples']} samples")
+                    call, self.when_learned = self.when_learned, None
+                    if call:
+                        call()
             elif isinstance(record, Event):
                 self._said[record.text] += 1
                 if self._said[record.text] <= _REPEATS or record.level == "error":
@@ -72,6 +79,7 @@ class Progress:
         width = max(len(label) for label, _ in figures)
         lines = [*_sketch(result), *(f"  {label:<{width}}  {value}" for label, value in figures)]
         lines += [f"note: {remark}" for remark in remarks(result)]
+        lines += [f"verdict: {verdict(result)[1]}"] * bool(len(result.steps))
         if result.folder:
             lines.append(f"results in {result.folder}; plots in {result.folder / 'report.html'}")
         self.say("\n" + "\n".join(lines))

@@ -5,15 +5,19 @@ import gc
 import os
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from ..core.errors import InputError, RunError, suggestion
+from ..logs.log import Log
 from ..nodes.environment import require_ros
 from ..nodes.message_fields import check_messages
-from ..results.folder import default_folder, read_result, write_result
+from ..results.assemble import annotated, merge_logs
+from ..results.folder import default_folder, read_log, read_result, save_findings, write_result
 from ..results.result import Result
 from ..scenario.model import Scenario
 from ..simulation.dynamics import Step
 from .deployment import Options, deploy
+from .forewarning import forewarn
 from .interruption import LAUNCHER, interruptible
 from .local_run import LocalRun, Outcome
 from .preparation import PathLike, Prepared, open_folder
@@ -81,6 +85,13 @@ def _run_local(
 ) -> Result:
     def work(interrupted: Callable[[], bool]) -> Outcome:
         run = LocalRun(prepared, progress, dynamics)
+        scenario = prepared.scenario
+        findings = _examine_in_time(
+            prepared,
+            folder,
+            progress,
+            lambda: merge_logs(scenario, [run.local_log(name) for name in scenario.agents]),
+        )
         thresholds = gc.get_threshold()
         # A step's short-lived messages would set off scans of every agent of a large network.
         gc.set_threshold(max(thresholds[0], 200 * len(prepared.scenario.agents)))
@@ -88,14 +99,35 @@ def _run_local(
             run.network.run(stop=interrupted)
         finally:
             gc.set_threshold(*thresholds)
-        return run.outcome(folder)
+        result, failure = run.outcome(folder)
+        return annotated(result, findings), failure
 
     return _carry_out(prepared, progress, work)
+
+
+def _examine_in_time(
+    prepared: Prepared, folder: Path | None, progress: Progress, log: Callable[[], Log]
+) -> dict[str, Any]:
+    """Examine a given log now, and a collected one when it is complete. That fills the result."""
+    findings: dict[str, Any] = {}
+
+    def examine() -> None:
+        findings["check"] = forewarn(prepared.scenario, log, progress.say)
+        if folder:
+            save_findings(folder, findings)
+
+    if prepared.job.control and prepared.job.collect:
+        progress.when_learned = examine
+    elif prepared.job.control:
+        examine()
+    return findings
 
 
 def run_ros(prepared: Prepared, folder: Path, progress: Progress, options: Options) -> Result:
     def work(interrupted: Callable[[], bool]) -> Outcome:
         scenario = prepared.scenario
+        if options.only is None:  # a single node has no other agent's log
+            _examine_in_time(prepared, folder, progress, lambda: read_log(folder, scenario))
         processes = deploy(prepared, folder, options)
         progress.say(f"starting {len(processes)} ROS 2 process{'es' * (len(processes) > 1)}")
         if any(spec.hardware for spec in scenario.agents.values()):
@@ -142,7 +174,7 @@ def _carry_out(
             raise RunError(f"interrupted after {len(result.steps)} steps{kept}")
     if isinstance(failure, InputError):
         raise InputError(f"{prepared.scenario.source}: {failure}")
-    if failure:
+    if failure and not result.overflowed:
         raise failure
     progress.conclude(result)
     return result

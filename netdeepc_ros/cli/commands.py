@@ -14,10 +14,12 @@ from ..app.preparation import Prepared, join_folder, open_scenario, prepare
 from ..app.processes import Supervisor
 from ..app.progress import Progress, show
 from ..app.runner import check_ros, new_folder, run_ros, start
-from ..core.errors import InputError, suggestion
+from ..core.errors import InputError, RunError, suggestion
 from ..nodes.environment import ros_available
 from ..nodes.message_fields import check_messages
+from ..results.digest import verdict
 from ..results.folder import default_folder, read_result, write_result
+from ..results.result import Result
 from ..simulation.machines import Job
 
 
@@ -34,7 +36,14 @@ def _options(arguments: Namespace) -> Options:
 def _start(prepared: Prepared, arguments: Namespace) -> None:
     options, local = _options(arguments), arguments.transport == "local"
     out = arguments.out or (default_folder(prepared.scenario) if local else None)
-    start(prepared, out, arguments.transport, options, None, arguments.overwrite, True)
+    _judge(start(prepared, out, arguments.transport, options, None, arguments.overwrite, True))
+
+
+def _judge(result: Result) -> None:
+    """A run that diverged has its report, and yet has failed."""
+    good, said = verdict(result)
+    if not good:
+        raise RunError(said)
 
 
 def run(arguments: Namespace) -> None:
@@ -57,6 +66,21 @@ def check(arguments: Namespace) -> None:
         raise InputError("\n".join(f"{scenario.source}: {error}" for error in found.errors[:5]))
 
 
+def rehearse(arguments: Namespace) -> None:
+    scenario = open_scenario(arguments.scenario, arguments.solver, arguments.steps)
+    if not arguments.data:
+        raise InputError("rehearse learns its plants from logs; give them with --data")
+    result = api.rehearse(
+        scenario,
+        data=arguments.data,
+        out=arguments.out or default_folder(scenario),
+        runs=arguments.runs,
+        overwrite=arguments.overwrite,
+        verbose=True,
+    )
+    _judge(result)
+
+
 def report(arguments: Namespace) -> None:
     result = read_result(folder := Path(arguments.folder))
     write_result(result, folder)
@@ -68,7 +92,7 @@ def _alone(prepared: Prepared, name: str, arguments: Namespace, topics: list[str
     check_ros(prepared.scenario, options)
     folder = Path(arguments.out or new_folder(prepared.scenario))
     join_folder(prepared, folder, name)
-    run_ros(prepared, folder, Progress(prepared.scenario, show, name), options)
+    _judge(run_ros(prepared, folder, Progress(prepared.scenario, show, name), options))
 
 
 def agent(arguments: Namespace) -> None:

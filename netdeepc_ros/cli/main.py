@@ -32,6 +32,7 @@ def build_parser() -> argparse.ArgumentParser:
         "example": {"nargs": "?", "metavar": "NAME", "help": "print this example"},
         "--out": {"metavar": "DIR", "help": "the run folder (default: a new one under runs/)"},
         "--steps": {"type": int, "metavar": "N", "help": "control steps (default: the scenario's)"},
+        "--runs": {"type": int, "default": 10, "metavar": "N", "help": "plants to rehearse on"},
         "--transport": {
             "choices": ("ros", "local"),
             "default": "ros",
@@ -62,7 +63,12 @@ def build_parser() -> argparse.ArgumentParser:
     for name, meaning, arguments in (
         ("run", "collect data, then control", f"{whole} --steps --data"),
         ("collect", "collect data only", whole),
-        ("check", "examine a scenario and its logs", "scenario --data --solver"),
+        ("check", "say whether a scenario will work, from its logs", "scenario --data --solver"),
+        (
+            "rehearse",
+            "control plants that are learned from logs, with no hardware",
+            "scenario --data --out --steps --solver --runs --overwrite",
+        ),
         ("report", "write a run folder's report, summary and tables again", "folder"),
         (
             "agent",

@@ -23,6 +23,7 @@ _USUAL = 3.0  # spreads from the target that the log itself has seen
 # Doublings of the distance that mean a runaway: if predictions missed on the way, if it doubles
 # at a steady pace, and in any case.
 _UNFORESEEN, _EXPONENTIAL, _ANYHOW = 4, 9, 24
+_ADAPTING = 7  # in place of the first, since a new predictor may yet catch the plant
 _SWING = 200  # steps for which a plant must stay near to count as back, and not as swinging by
 _JUMP = 9  # steps; three doublings in fewer are a knock, and not yet a runaway
 
@@ -34,7 +35,7 @@ class Monitor:
     """
 
     def __init__(self, settings: AgentSettings, predictor: Predictor) -> None:
-        self._spec = settings.spec
+        self._spec, self._control = settings.spec, settings.control
         self._scales: list[float] = predictor.spread[: len(settings.spec.states)].tolist()
         self._predictor, self._inputs = predictor, settings.own_inputs
         self._admitted = not (self._spec.hardware and self._spec.inputs)
@@ -45,9 +46,10 @@ class Monitor:
         """The operator has stopped the run."""
         self.flags: tuple[str, ...] = ()
         self.fault = ""
-        self._growth = _Growth()
+        self._growth = _Growth(_ADAPTING if self._control.adapt else _UNFORESEEN)
         self._states: list[float] = []
         self._target: list[float] = []
+        self._errors = [0.0] * len(self._scales)
         self._steps, self._misses, self._mismatch = 0, 0.0, False
 
     def admit(self, listeners: bool, samples: int, *, whole: bool) -> None:
@@ -55,10 +57,9 @@ class Monitor:
 
         That is known only once the ``whole`` neighbourhood has been met.
         """
-        self._admitted = (
-            self._admitted or listeners or acting(self._predictor, samples)[self._inputs].any()
-        )
-        if whole and not self._admitted:
+        if self._admitted or listeners or acting(self._predictor, samples)[self._inputs].any():
+            self._admitted = True
+        elif whole:
             raise InputError(did_nothing(self._spec.input_columns))
 
     def observe(self, states: Array, estimator: Estimator | None, plan: Plan | None) -> None:
@@ -94,6 +95,8 @@ class Monitor:
 
     def _compare(self, before: list[float], estimator: Estimator) -> None:
         errors, calm = estimator.innovation.tolist(), estimator.calm_spread.tolist()
+        if self._control.targets == "given":  # an equilibrium states the load, so only news counts
+            errors, self._errors = [a - b for a, b in zip(errors, self._errors)], errors
         missed = [
             k
             for k, error in enumerate(map(abs, errors))
@@ -116,7 +119,7 @@ class Monitor:
                 )
 
     def _raise_flags(self) -> None:
-        self.flags = ("diverged",) * self._growth.running_away
+        self.flags = ("diverged",) * self._growth.running_away + ("mismatch",) * self._mismatch
 
     def _report_runaway(self, distance: float) -> None:
         text = (
@@ -136,8 +139,8 @@ class _Growth:
     neighbour or a load makes it grow ever more slowly, and instability at a steady pace.
     """
 
-    def __init__(self) -> None:
-        self._base, self._doubled = _USUAL, list[int]()
+    def __init__(self, unforeseen: int) -> None:
+        self._unforeseen, self._base, self._doubled = unforeseen, _USUAL, list[int]()
         self.running_away = False
         self.missed_at = self._far_at = self._beyond_at = 0
 
@@ -162,7 +165,7 @@ class _Growth:
 
     def _is_runaway(self) -> bool:
         at, count = self._doubled, len(self._doubled)
-        if count >= _UNFORESEEN and self.missed_at >= at[-3] and at[-1] - at[-4] >= _JUMP:
+        if count >= self._unforeseen and self.missed_at >= at[-3] and at[-1] - at[-4] >= _JUMP:
             return True
         steady = count >= _EXPONENTIAL and 2 <= at[-1] - at[-5] <= 1.25 * (at[-5] - at[-9])
         return steady or count >= _ANYHOW

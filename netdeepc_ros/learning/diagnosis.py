@@ -1,4 +1,4 @@
-"""What ``check`` adds to an agent's own assessment: window, input timing and excitation.
+"""What ``check`` adds to an agent's own assessment: input timing, excitation and linearity.
 
 Each question is put to the log by comparing least-squares fits of the next state on the same rows.
 """
@@ -14,15 +14,19 @@ from ..logs.log import Log
 from ..scenario.model import AgentSettings
 from .learner import excerpt
 from .least_squares import RANK_TOLERANCE
-from .predictor import EXACT
+from .predictor import EXACT, Predictor
 from .quality import count_moves
-from .validation import cross_validate
 
-_LONGEST_WINDOW = 8
-_NEARLY_BEST = 1.2  # a window within this factor of the least held-out error is good enough
-_WORTH_CHANGING = 1.3
 _CLEAR_GAIN = 30.0  # log-likelihood, times two, that chance does not reach
 _LEAST_SHARE = 0.02
+_LEAST_DITHER = 0.25  # share of an input under feedback that must be random
+_MATERIAL = 0.15  # share of the variance that is left, which further terms must explain
+_CURVED = 0.2  # of the inputs' and states' linear effect, in standard deviations
+_ROWS_AN_UNKNOWN = 5
+UNDER_FEEDBACK = (
+    "an existing controller seems to have set {0}, so the log shows that controller more than the "
+    "plant; log again with random steps added to {0}, about as large as its usual moves"
+)
 
 
 @dataclass(frozen=True)
@@ -36,51 +40,55 @@ class Excitation:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """``reason`` says why ``window`` differs from the scenario's, if it does.
+    """``shifts`` gives the samples by which each mistimed input should move, later if positive."""
 
-    ``shifts`` gives the samples by which each mistimed input should move, later if positive.
-    """
-
-    window: int
-    reason: str
     shifts: dict[str, int]
     excitation: tuple[Excitation, ...]
     warnings: tuple[str, ...]
 
 
-def diagnose(settings: AgentSettings, log: Log) -> Diagnosis:
-    """Examine a local log that ``learn`` accepts."""
-    part, given = excerpt(settings, log), settings.control.least_window
-    inputs = settings.spec.input_columns
-    fits = _Fits(settings, part, given)
-    exact = fits.misfit(given) <= fits.floor
+def diagnose(settings: AgentSettings, log: Log, predictor: Predictor) -> Diagnosis:
+    """Examine a local log, without the neighbours' inputs, from which ``predictor`` was learned."""
+    part, window = excerpt(settings, log), max(predictor.window, settings.control.least_window)
+    inputs, fits = settings.spec.input_columns, _Fits(settings, part, min(window, 2))
     excitation = tuple(
         Excitation(name, count_moves(log.values[:, log.columns.index(name)]), fits.share(i))
         for i, name in enumerate(inputs)
     )
-    if exact and given == 1:
-        return Diagnosis(1, "", {}, excitation, ())
-    window, reason = _window(settings, part)
-    shifts = _shifts(settings, part, max(window, given))
-    warnings = _timing(shifts, given)
-    warnings += [
-        f"thin excitation: only {found.share:.1%} of {found.signal} is independent of the other "
-        "signals; add a random part to it"
-        for found in excitation
-        if found.share < _LEAST_SHARE and not exact
-    ]
+    if predictor.exact and window == 1:
+        return Diagnosis({}, excitation, ())
+    shifts = _shifts(settings, part, max(window, 2))  # so that a hidden state is no delay
+    warnings = _timing(shifts, settings.control.window)
+    if not (predictor.exact or shifts):
+        fits = _Fits(settings, part, 2)
+        for i, found in enumerate(excitation):
+            if fits.is_controlled(i) and fits.share(i) < _LEAST_DITHER:
+                warnings.append(UNDER_FEEDBACK.format(found.signal))
+            elif found.share < _LEAST_SHARE:
+                warnings.append(
+                    f"thin excitation: only {found.share:.1%} of {found.signal} is independent of "
+                    "the other signals; add a random part to it"
+                )
+        if (curved := _Fits(settings, part, max(window, 2)).curvature()).max() > _CURVED:
+            warnings.append(
+                f"the plant is nonlinear over the log's range: curved terms move "
+                f"{settings.spec.state_columns[curved.argmax()]} {curved.max():.0%} as much as "
+                "linear ones; log a narrower range around the set-point, with a lower "
+                "collection.amplitude"
+            )
     who = tuple(f"agent '{settings.spec.name}': {warning}" for warning in warnings)
-    if shifts:  # a longer window would only hide the timing, which comes first
-        window, reason = given, ""
-    return Diagnosis(window, reason, shifts, excitation, who)
+    return Diagnosis(shifts, excitation, who)
 
 
-def timing_problems(settings: AgentSettings, log: Log) -> list[str]:
-    """Mistimed inputs in a log that ``learn`` refuses: a late input can look unexciting."""
+def why_refused(settings: AgentSettings, log: Log) -> list[str]:
+    """What made a log unexciting that ``learn`` refuses: a late input, or a controller."""
     window, part = settings.control.least_window, excerpt(settings, log)
     if np.abs(part.values).max(initial=0.0) > 1e100:
         return []
-    return _timing(_shifts(settings, part, window), window)
+    fits, inputs = _Fits(settings, part, 2), settings.spec.input_columns
+    return _timing(_shifts(settings, part, window), window) or [
+        UNDER_FEEDBACK.format(name) for i, name in enumerate(inputs) if fits.is_controlled(i)
+    ]
 
 
 class _Fits:
@@ -94,15 +102,13 @@ class _Fits:
         self.rows, self._longest = len(runs), longest
         self._states, self._inputs = runs[:, :, :first_input], runs[:, :, first_input:]
         self._next = runs[:, -1, : len(settings.spec.states)]
-        self.floor = self._next.shape[1] * np.log(EXACT**2)
 
     def misfit(self, window: int, lags: Sequence[Sequence[int]] | None = None) -> float:
         """The sum of the states' log residual variances; infinite with too few rows.
 
         ``lags`` lists for each input which samples enter: 0 is u(t), 1 is u(t-1), -1 is u(t+1).
         """
-        past = self._past(window, lags or [range(window)] * self._inputs.shape[2])
-        return self._spread_left(past, self._next)
+        return self._spread_left(self._past(window, lags), self._next)
 
     def clearly_less(self, misfit: float, other: float) -> bool:
         """Whether a misfit is below another by more than chance allows."""
@@ -111,8 +117,39 @@ class _Fits:
     def share(self, index: int) -> float:
         lags = [range(i == index, self._longest) for i in range(self._inputs.shape[2])]
         newest = self._inputs[:, -2, index, None]
-        residual, _ = _residual(self._past(self._longest, lags), newest)
-        return float(np.linalg.norm(residual) / max(float(np.linalg.norm(newest)), 1e-300))
+        left = self._spread_left(self._past(self._longest, lags), newest)
+        return (
+            1.0 if left == np.inf else min(float(np.exp(left / 2) / max(newest.std(), EXACT)), 1.0)
+        )
+
+    def is_controlled(self, index: int) -> bool:
+        """Whether the states say much of an input that its own past does not."""
+        newest, earlier = self._inputs[:, -1, index, None], self._inputs[:, :-1, index]
+        states = self._states[:, -2:].reshape(self.rows, 2 * self._states.shape[2])
+        alone = self._spread_left(earlier, newest)
+        led = self._spread_left(np.hstack([earlier, states]), newest)
+        return led < alone + np.log(1 - _MATERIAL) and self.clearly_less(led, alone)
+
+    def curvature(self) -> Array:
+        """For each state, what squares and cubes clearly add to its change, over the linear part.
+
+        They are taken of each own signal, and of the predicted change, which stands for products.
+        """
+        n, past = self._next.shape[1], self._past(self._longest, None)
+        own = np.hstack([self._states[:, -2, :n], self._inputs[:, -2]])
+        shares = np.zeros(n)
+        if self.rows < 2 * past.shape[1] + _ROWS_AN_UNKNOWN * 2 * (own.shape[1] + 1):
+            return shares
+        for k, change in enumerate((self._next - own[:, :n]).T):
+            left, _ = _residual(past, change)
+            linear = max(float((change - left).std()), EXACT)
+            roots = np.column_stack([own, (change - left) / linear])
+            powers = np.hstack([roots**2, roots**3])
+            curved = np.hstack([past, powers - powers.mean(axis=0)])
+            before, after = (self._spread_left(x, change[:, None]) for x in (past, curved))
+            if after < before + np.log(1 - _MATERIAL) and self.clearly_less(after, before):
+                shares[k] = np.sqrt(np.exp(before) - np.exp(after)) / linear
+        return shares
 
     def is_feedback(self, indices: Sequence[int]) -> bool:
         """Whether inputs follow the states of their own row, and earlier states add nothing."""
@@ -130,7 +167,8 @@ class _Fits:
         variance = (residual**2).sum(axis=0) / (self.rows - rank - 1)
         return float(np.log(np.maximum(variance, EXACT**2)).sum())
 
-    def _past(self, window: int, lags: Sequence[Sequence[int]]) -> Array:
+    def _past(self, window: int, lags: Sequence[Sequence[int]] | None) -> Array:
+        lags = lags or [range(window)] * self._inputs.shape[2]
         states = [self._states[:, -2 - lag] for lag in range(window)]
         inputs = [self._inputs[:, -2 - lag, i] for i, own in enumerate(lags) for lag in own]
         return np.column_stack(states + inputs)
@@ -139,39 +177,6 @@ class _Fits:
 def _residual(past: Array, target: Array) -> tuple[Array, int]:
     solution, _, rank, _ = np.linalg.lstsq(past, target, rcond=RANK_TOLERANCE)
     return target - past @ solution, int(rank)
-
-
-def _window(settings: AgentSettings, log: Log) -> tuple[int, str]:
-    """The shortest window that predicts unseen rows nearly as well as any, and why to change.
-
-    The scenario's window stands unless another is clearly better, or as exact and shorter.
-    """
-    given = settings.control.least_window
-    errors: dict[int, float] = {}
-    for window in range(1, max(_LONGEST_WINDOW, given) + 1):
-        trial = cross_validate(settings, log, window)
-        if trial is None:
-            break
-        errors[window] = max(trial.error, 100 * EXACT)
-        if errors[window] == 100 * EXACT:
-            if window < given:
-                return window, f"a window of {window} already fits the log exactly"
-            break
-        if window >= given and window - min(errors, key=errors.__getitem__) >= 2:
-            break
-    if given not in errors:
-        return given, ""
-    best = next(w for w, error in errors.items() if error <= _NEARLY_BEST * min(errors.values()))
-    if errors[given] < _WORTH_CHANGING * errors[best]:
-        return given, ""
-    if best > given:
-        fits = _Fits(settings, log, best)
-        if not fits.clearly_less(fits.misfit(best), fits.misfit(given)):
-            return given, ""
-    return best, (
-        f"a window of {best} predicts unseen rows better than {given} (error "
-        f"{errors[best]:.2g} against {errors[given]:.2g})"
-    )
 
 
 def _shifts(settings: AgentSettings, log: Log, longest: int) -> dict[str, int]:

@@ -10,13 +10,13 @@ from ..core.errors import listed
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
 from .learner import excerpt, learn
-from .least_squares import required
+from .least_squares import completed, required
 from .predictor import Predictor
-from .validation import cross_validate
+from .validation import Trial, cross_validate, replay
 
 _FEWEST_MOVES = 6
 _SMALLEST_MOVE = 0.02  # of the input's range
-_NO_BETTER = 0.95  # of the error of holding
+_NO_BETTER, _CLEARLY_BETTER = 0.95, 0.8  # of the error of holding
 _CHANCE = 1e-4  # that a signal with no effect seems to have one
 _NO_EFFECT = 1e-7  # in spreads a step
 
@@ -41,9 +41,15 @@ def assess(settings: AgentSettings, log: Log, predictor: Predictor | None = None
     """Judge an agent's local log, for the window and the signals that its predictor uses."""
     predictor = predictor or learn(settings, log)
     used = required(settings) | predictor.gain.any(axis=(0, 1))
-    result = cross_validate(settings, excerpt(settings, log), predictor.window, used)
+    part = excerpt(settings, completed(settings, log))
+    result = cross_validate(settings, part, predictor.window, used)
     warnings = []
-    if result and result.error > max(_NO_BETTER * result.hold_error, 1e-6):
+    # Noise biases the plain fits of that test, and the predictor itself may do much better.
+    if (
+        result
+        and _no_better(result, _NO_BETTER)
+        and _no_better(replay(predictor, part), _CLEARLY_BETTER)
+    ):
         warnings.append(
             f"learning did no better than holding the last value (error {result.error:.2g} against "
             f"{result.hold_error:.2g} on unseen rows); use a longer or more strongly excited log, "
@@ -67,6 +73,10 @@ def assess(settings: AgentSettings, log: Log, predictor: Predictor | None = None
     if result is None:
         return Quality(len(log), log.episodes, None, None, 0, who)
     return Quality(len(log), log.episodes, result.error, result.hold_error, result.steps, who)
+
+
+def _no_better(trial: Trial | None, share: float) -> bool:
+    return not trial or trial.error > max(share * trial.hold_error, 1e-6)
 
 
 def acting(predictor: Predictor, samples: int) -> Array:

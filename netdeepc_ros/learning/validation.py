@@ -55,13 +55,28 @@ def cross_validate(
         spare = np.count_nonzero(seen.steps[window:] - seen.steps[:-window] == window) - unknowns
         if spare < (2 if predictor.exact else max(4, unknowns / 2)):
             continue
-        errors.append(_predict(predictor, runs, window) - runs[:, window:, :n])
+        errors.append(foresee(predictor, runs, window) - runs[:, window:, :n])
         changes.append(runs[:, window - 1 : window, :n] - runs[:, window:, :n])
         if predictor.exact and np.abs(errors[-1] / predictor.spread[:n]).max() < EXACT:
             break  # the other blocks would give the same predictor
     if not errors:
         return None
-    spread = log.values[:, :n].std(axis=0)
+    return _trial(errors, changes, log.values[:, :n].std(axis=0), steps)
+
+
+def replay(predictor: Predictor, log: Log, window: int | None = None) -> Trial | None:
+    """The same errors for a given predictor on its own log, from ``window`` rows of the past."""
+    window, n = window or predictor.window, len(predictor.offset)
+    steps = _steps_ahead(log.steps, window, 3)
+    if not steps:
+        return None
+    runs = log.windows(window + steps)
+    errors = foresee(predictor, runs, window) - runs[:, window:, :n]
+    changes = runs[:, window - 1 : window, :n] - runs[:, window:, :n]
+    return _trial([errors], [changes], predictor.spread[:n], steps)
+
+
+def _trial(errors: list[Array], changes: list[Array], spread: Array, steps: int) -> Trial:
     error, hold_error = (
         float(np.sqrt(np.mean(np.clip(np.vstack(parts) / spread, -1e100, 1e100) ** 2)))
         for parts in (errors, changes)
@@ -73,7 +88,7 @@ def _rows(log: Log, rows: Array) -> Log:
     return Log(log.columns, log.steps[rows], log.values[rows])
 
 
-def _predict(predictor: Predictor, runs: Array, window: int) -> Array:
+def foresee(predictor: Predictor, runs: Array, window: int) -> Array:
     """Each run's own states after its first ``window`` rows."""
     runs, n = runs.copy(), len(predictor.offset)
     with np.errstate(all="ignore"):  # a poor fit may diverge

@@ -1,5 +1,6 @@
 """From the nodes' records to one result."""
 
+import dataclasses
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,9 +13,11 @@ from ..agent.records import Ended, Event, Learned, Step, Truth
 from ..core.arrays import Array
 from ..logs.log import Log
 from ..scenario.model import Scenario
-from ..simulation.reference import distance_from_optimum
+from ..simulation.process import OVERFLOW
+from ..simulation.reference import distance_from_optimum, weighted_specs
 from .journal import Entry
 from .result import Result
+from .tracking import running_away, scheduled, setpoint_errors
 
 _MAX_EVENTS = 2000
 
@@ -56,10 +59,11 @@ def assemble(
     tables.add_truth(ticks.get(PLANT, steps[:0]), timed.get(PLANT, []))
 
     states, inputs = (tables.trajectory[:, side] for side in (scenario.is_state, scenario.is_input))
+    remarks = _remarks(journals, about["started"])
+    tables.judge(_spread(log), overflowed=OVERFLOW in (remarks["failure"] or ""))
     flagged = {flag: steps[sorted(rows)].tolist() for flag, rows in sorted(tables.flags.items())}
-    shaped = flagged.keys() & {"bounds_active", "terminal_relaxed"} or np.nansum(
-        abs(tables.targets)
-    )
+    unlike = flagged.keys() & {"bounds_active", "terminal_relaxed", "diverged"}
+    shaped = unlike or np.nansum(abs(tables.targets)) or tables.plan_age.any()
     stamps = [t for entries in journals.values() for t, r in entries[:200] if isinstance(r, Step)]
     summary = {
         "format": scenario.format,
@@ -69,9 +73,11 @@ def assemble(
         "steps": len(steps),
         "cost": _cost(scenario, log, tables.trajectory - np.nan_to_num(tables.targets)),
         "final_state_norm": float(np.linalg.norm(np.nan_to_num(states[-1:]))),
+        "setpoint_error": setpoint_errors(scenario, states - tables.setpoints),
+        "bill": _bill(scenario, steps, inputs),
         "distance_from_optimum": None
         if shaped
-        else distance_from_optimum(scenario, states, inputs),
+        else distance_from_optimum(scenario, states, inputs, log),
         "samples": len(log),
         "setup_seconds": min(stamps, default=about["started"]) - about["started"],
         "fallback_steps": len(flagged.get("fallback", [])),
@@ -81,9 +87,22 @@ def assemble(
         "plan_age": tables.plan_age.tolist(),
         "step_seconds": tables.seconds.tolist(),
         "flags": flagged,
-        **_remarks(journals, about["started"]),
+        **remarks,
     }
-    return Result(scenario, steps, tables.trajectory, tables.targets, summary, log, folder)
+    trajectories = tables.trajectory, tables.targets
+    return Result(scenario, steps, *trajectories, summary, log, folder, tables.setpoints)
+
+
+def annotated(result: Result, findings: Mapping[str, Any]) -> Result:
+    """Add what no node recorded: ``rehearsal``, and ``check``, whose warnings are events too."""
+    summary = {**result.summary, **findings}
+    said = {event["text"] for event in summary["events"]}
+    summary["events"] = [
+        {"seconds": 0.0, "agent": "check", "level": "warning", "text": text, "step": None}
+        for text in findings.get("check", {}).get("warnings", ())
+        if text not in said
+    ] + summary["events"]
+    return dataclasses.replace(result, summary=summary)
 
 
 class _Tables:
@@ -95,7 +114,8 @@ class _Tables:
         self.rounds, self.messages, self.passes, self.plan_age = np.zeros(
             (4, len(steps)), dtype=int
         )
-        self.seconds = np.zeros(len(steps))
+        self.seconds, self.setpoints = np.zeros(len(steps)), scheduled(scenario, steps)
+        self._tripped = False
         self.flags: dict[str, set[int]] = defaultdict(set)
         self._simulated = np.zeros(len(scenario.columns), dtype=bool)
         self._column = 0
@@ -115,6 +135,12 @@ class _Tables:
             [np.array(fields.target_states), np.array(fields.target_inputs)]
         )
         self.trajectory[rows, measured] = np.array(fields.disturbances)
+        given = [k for k, setpoint in enumerate(fields.setpoint) if len(setpoint)]
+        if given:  # these include the set-points that were sent live
+            first = int(self._scenario.is_state[: mine.start].sum())
+            self.setpoints[rows[given], first : first + len(spec.states)] = [
+                fields.setpoint[k] for k in given
+            ]
         np.maximum.at(self.plan_age, rows, fields.plan_age)
         np.add.at(self.messages, rows, fields.messages)
         np.maximum.at(self.rounds, rows, fields.rounds)
@@ -123,6 +149,7 @@ class _Tables:
         for row, flags in zip(rows.tolist(), fields.flags):
             for flag in flags:
                 self.flags[flag].add(row)
+        self._tripped |= bool(spec.hardware) and any("diverged" in f for f in fields.flags)
 
     def add_truth(self, ticks: Array, records: Sequence[Any]) -> None:
         """Under the simulator, true states and applied inputs replace what the agents saw."""
@@ -135,17 +162,41 @@ class _Tables:
         self.trajectory[np.ix_(rows, self._simulated)] = truth[:, self._simulated]
         np.maximum.at(self.seconds, rows, [record.seconds for record in records])
 
+    def judge(self, spread: Array, *, overflowed: bool) -> None:
+        """Settle the flag ``diverged``.
+
+        An agent sees only itself, and only up to now. The whole run shows a slow runaway that it
+        missed, and a push from afar that it took for one. On hardware its word stands.
+        """
+        is_state, seen = self._scenario.is_state, self.flags.pop("diverged", set())
+        states = self.trajectory[:, is_state]
+        rows = set(running_away(states, self.setpoints, spread[is_state], bool(seen)).tolist())
+        if overflowed and len(states):
+            rows.add(len(states) - 1)
+        if rows or self._tripped:
+            self.flags["diverged"] = rows | seen
+
+
+def _spread(log: Log) -> Array:
+    spread = log.values.std(axis=0) if len(log) > 1 else np.ones(len(log.columns))
+    return np.where(spread > 0, spread, 1.0)
+
+
+def _bill(scenario: Scenario, steps: Array, inputs: Array) -> dict[str, float]:
+    """For each priced input, the sum of price times input, at the scenario's prices."""
+    signals = [(spec, signal) for spec in scenario.agents.values() for signal in spec.inputs]
+    return {
+        f"{spec.name}.{signal}": float(np.nansum(np.take(prices, steps, mode="clip") * values))
+        for (spec, signal), values in zip(signals, inputs.T)
+        if (prices := spec.price.get(signal)) is not None
+    }
+
 
 def _cost(scenario: Scenario, log: Log, deviations: Array) -> float:
-    spread = log.values.std(axis=0) if len(log) > 1 else np.ones(len(log.columns))
     deviations, total, start = np.nan_to_num(deviations), 0.0, 0
-    for spec in scenario.agents.values():
+    for spec in weighted_specs(scenario, log) if len(log) > 1 else scenario.agents.values():
         x = slice(start, start + len(spec.states))
         u, start = slice(x.stop, x.stop + len(spec.inputs)), start + len(spec.columns)
-        if spec.from_data:
-            spec = spec.weighted(
-                *(np.where(spread[part] > 0, spread[part], 1.0) for part in (x, u))
-            )
         for part, weight in ((deviations[:, x], spec.Q), (deviations[:, u], spec.R)):
             total += float(((part @ weight) * part).sum())
     return total

@@ -13,24 +13,29 @@ from .layout import positions
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5195", "#555555")
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 520, 210, 58, 14, 10, 34
-_DASHES = {"signal": "", "target": "6 4", "bound": "2 3"}
+_DASHES = {"signal": "", "target": "6 4", "setpoint": "9 3", "prediction": "4 3", "bound": "2 3"}
 _MOST_POINTS = 300
 
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """``role`` is signal, target or bound. Only signals set the scale and enter the legend."""
+    """``role`` is a key of ``_DASHES``. Only signals set the scale and enter the legend.
+
+    ``band`` has times, and the lower and upper edge of an area to shade around the line.
+    """
 
     label: str
     values: Array
     colour: int = 0
     role: str = "signal"
+    band: tuple[Array, Array, Array] | None = None
 
 
 def chart(title: str, time: Array, lines: Sequence[Line], *, from_zero: bool = False) -> str:
     """A figure of lines against time. Each line shows its label when pointed at."""
     signals = [line for line in lines if line.role == "signal"]
-    seen = np.concatenate([np.zeros(int(from_zero)), *(line.values for line in signals)])
+    edges = [edge for line in signals if line.band for edge in line.band[1:]]
+    seen = np.concatenate([np.zeros(int(from_zero)), *(line.values for line in signals), *edges])
     seen = seen[np.isfinite(seen)]
     if not len(seen) or not len(time):
         return ""
@@ -61,12 +66,17 @@ def chart(title: str, time: Array, lines: Sequence[Line], *, from_zero: bool = F
     parts.append(f'<text x="{_WIDTH / 2}" y="{_HEIGHT - 3}" text-anchor="middle">time (s)</text>')
     crowded = len(signals) > len(COLOURS)
     for line in lines:
+        colour = COLOURS[line.colour % len(COLOURS)]
+        if line.band:
+            times, lower, upper = line.band
+            around = across(np.append(times, times[::-1])), up(np.append(lower, upper[::-1]))
+            parts.append(f'<path class="band" style="fill:{colour}" d="{_path(*around)}z"/>')
         values = np.where((line.values >= low) & (line.values <= high), line.values, np.nan)
         kept = _outline(values)
         if path := _path(across(time[kept]), up(values[kept])):
             parts.append(
                 f'<path class="{line.role}{" thin" * crowded}" d="{path}" '
-                f'stroke="{COLOURS[line.colour % len(COLOURS)]}" '
+                f'stroke="{colour}" '
                 f'stroke-dasharray="{_DASHES[line.role] or "none"}">'
                 f"<title>{escape(line.label)}</title></path>"
             )

@@ -1,10 +1,47 @@
 """A run in a few words, for the terminal and the report alike."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
 from ..core.arrays import Array
 from ..solvers.base import FLAGS
 from .result import Result
+
+_MOST_ERRORS = 4  # states whose error from the set-point is shown
+
+
+def verdict(result: Result) -> tuple[bool, str]:
+    """Whether no plant ran away, and one line on how the run went."""
+    summary, flags = result.summary, result.summary["flags"]
+    rehearsal, warnings = summary.get("rehearsal"), summary.get("check", {}).get("warnings")
+    cause = (
+        f"Beforehand, check said: {warnings[0]}" if warnings else "Try `netdeepc check` on its log"
+    )
+    if rehearsal and rehearsal["diverged"]:
+        share = f"{rehearsal['diverged']} of {rehearsal['runs']}"
+        return False, f"The rehearsal diverged on {share} learned plants. {cause}"
+    if result.diverged:
+        return False, f"The run diverged from step {flags['diverged'][0]} on. {cause}"
+    if summary["failure"]:
+        return True, f"The run failed: {summary['failure']}"
+    if not len(result.steps):
+        return True, f"No control step was taken; the log has {len(result.log)} samples"
+    said = "The plant did not run away"
+    if rehearsal:
+        said = f"No learned plant ran away, of {rehearsal['runs']} that were tried"
+    for column in _worst_errors(result)[:1]:
+        said += f". {column} ended {abs(summary['setpoint_error'][column]['final']):.2g} from its "
+        said += "set-point" if result.scenario.control.has_setpoints else "target"
+    count = len({event["text"] for event in summary["events"] if event["level"] != "info"})
+    return True, said + f", with {count} warning{'s' * (count != 1)}" * bool(count)
+
+
+def _worst_errors(result: Result) -> list[str]:
+    """The states that have a set-point, the one farthest from it first, in spreads of the log."""
+    errors, log = result.summary["setpoint_error"], result.log
+    spreads = dict(zip(log.columns, log.values.std(axis=0))) if len(log) else {}
+    return sorted(errors, key=lambda c: -abs(errors[c]["final"]) / (spreads.get(c) or 1.0))
 
 
 def headline(result: Result) -> list[tuple[str, str]]:
@@ -16,11 +53,13 @@ def headline(result: Result) -> list[tuple[str, str]]:
     ]
     if not len(result.steps):
         return figures
-    distance = summary["distance_from_optimum"]
-    errors = distances_to_target(result)
+    distance, rehearsal = summary["distance_from_optimum"], summary.get("rehearsal", {})
+    errors, bill, ages = distances_to_target(result), summary["bill"], summary["plan_age"]
     figures += [
         ("steps", str(summary["steps"])),
-        ("cost", f"{result.cost:.6g}"),
+        ("cost", f"{result.cost:.6g}{_over_plants(rehearsal.get('cost', ()))}"),
+        *([("bill", f"{sum(bill.values()):.6g}")] if bill else []),
+        *_setpoint_figures(result, rehearsal.get("setpoint_error", ())),
         ("distance to target", f"{errors[0]:.3g} to {errors[-1]:.3g}"),
         *([] if distance is None else [("distance from true-model optimum", f"{distance:.1e}")]),
         ("set-up", f"{summary['setup_seconds']:.2f} s"),
@@ -29,7 +68,28 @@ def headline(result: Result) -> list[tuple[str, str]]:
         ("median rounds", f"{np.median(summary['rounds']):g}"),
         ("fallback steps", str(summary["fallback_steps"])),
     ]
+    if result.scenario.realtime or any(ages):
+        figures.append(("plan age in steps", f"median {np.median(ages):g}, at most {max(ages)}"))
     return figures
+
+
+def _setpoint_figures(
+    result: Result, rehearsed: Sequence[Mapping[str, Mapping[str, float]]]
+) -> list[tuple[str, str]]:
+    errors = result.summary["setpoint_error"]
+    return [
+        (
+            f"{column} from its set-point",
+            f"{errors[column]['final']:.3g} at the end, rms {errors[column]['rms']:.3g}"
+            + _over_plants([run[column]["rms"] for run in rehearsed if column in run]),
+        )
+        for column in _worst_errors(result)[:_MOST_ERRORS]
+        if result.scenario.control.has_setpoints
+    ]
+
+
+def _over_plants(values: Sequence[float]) -> str:
+    return f" ({min(values):.3g} to {max(values):.3g} over the plants)" if len(values) > 1 else ""
 
 
 def distances_to_target(result: Result) -> Array:

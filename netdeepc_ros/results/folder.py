@@ -17,13 +17,14 @@ from ..logs.log import Log
 from ..logs.table import read_saved_log, write_table, write_whole
 from ..scenario.load import FORMAT, read_scenario
 from ..scenario.model import Scenario
-from .assemble import assemble, merge_logs
+from .assemble import annotated, assemble, merge_logs
 from .journal import JournalReader, journal_path, log_path, node_folder
 from .report import render_report
 from .result import Result
 
 ABOUT, SCENARIO = "run.json", "scenario.used.yaml"
-_RESULTS = ("trajectory.csv", "log.csv", "summary.json", "report.html", "agents", "plant")
+FINDINGS = "findings.json"
+_RESULTS = ("trajectory.csv", "log.csv", "summary.json", "report.html", "agents", "plant", FINDINGS)
 
 
 def default_folder(scenario: Scenario) -> Path:
@@ -99,9 +100,22 @@ def read_result(folder: Path) -> Result:
     about, scenario = read_about(folder), read_scenario(folder / SCENARIO)
     names = [name for name in (*scenario.agents, PLANT) if journal_path(folder, name).exists()]
     journals = {name: JournalReader(folder, name).read() for name in names}
+    result = assemble(scenario, journals, read_log(folder, scenario), about, folder)
+    try:
+        return annotated(result, json.loads((folder / FINDINGS).read_text()))
+    except FileNotFoundError:
+        return result
+    except (ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"{folder / FINDINGS}: was changed after the run ({error!r})") from None
+
+
+def read_log(folder: Path, scenario: Scenario) -> Log:
     paths = [log_path(folder, name) for name in scenario.agents]
-    log = merge_logs(scenario, [read_saved_log(path) for path in paths if path.exists()])
-    return assemble(scenario, journals, log, about, folder)
+    return merge_logs(scenario, [read_saved_log(path) for path in paths if path.exists()])
+
+
+def save_findings(folder: Path, findings: Mapping[str, Any]) -> None:
+    write_whole(folder / FINDINGS, [json.dumps(findings), "\n"])
 
 
 def write_result(result: Result, folder: Path) -> None:

@@ -22,7 +22,16 @@ Entry = tuple[float, Record]  # wall time, record
 _KINDS: dict[str, Any] = {
     kind.__name__: kind for kind in (Learned, Adapted, Step, Truth, Event, Ended)
 }
-_ARRAYS = ("states", "inputs", "target_states", "target_inputs", "disturbances", "gain", "offset")
+_ARRAYS = (
+    "states",
+    "inputs",
+    "target_states",
+    "target_inputs",
+    "disturbances",
+    "setpoint",
+    "gain",
+    "offset",
+)
 _encode = json.JSONEncoder(
     default=lambda array: [value if value == value else None for value in array.tolist()]
 ).encode

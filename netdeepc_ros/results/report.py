@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..scenario.model import AgentSpec
 from .charts import Line, chart, network
-from .digest import distances_to_target, headline, remarks
+from .digest import distances_to_target, headline, remarks, verdict
+from .learned import learned_charts
 from .result import Result
+from .signals import Signals
 
-_MOST_LINES = 40  # in an overview; beyond it the liveliest signals stand for the rest
 _MOST_AGENTS = 250  # with charts of their own
 _OPEN_ROWS = 12  # of a table, before it folds
-_ROLES = {"target": "dashed: targets", "bound": "dotted: bounds"}
+_MOST_LEARNED = 24  # agents whose predictors are drawn
 _STYLE = """
 body{font:15px/1.45 system-ui,sans-serif;color:#1c2430;background:#fff;max-width:1120px;
 margin:24px auto;padding:0 16px;overflow-wrap:anywhere}
@@ -33,7 +33,9 @@ table{border-collapse:collapse}td,th{text-align:left;padding:3px 14px 3px 0;vert
 border-bottom:1px solid #e4e8ed;overflow-wrap:normal}td:last-child{overflow-wrap:anywhere}
 .scroll{overflow-x:auto}summary{cursor:pointer;padding:2px 0}
 .agents{display:flex;flex-wrap:wrap;gap:0 18px}.agents details[open]{flex-basis:100%}
-.failure{background:#fdecea;border-left:4px solid #d55e00;padding:8px 12px}
+.verdict{background:#eaf6f0;border-left:4px solid #009e73;padding:8px 12px;margin:12px 0}
+.failure{background:#fdecea;border-color:#d55e00}.doubt{background:#fdf5e2;border-color:#e69f00}
+.verdict p,.verdict ul{margin:2px 0}.band{opacity:.18}
 """
 
 
@@ -41,14 +43,14 @@ def render_report(result: Result) -> str:
     scenario, summary = result.scenario, result.summary
     troubled = {e["agent"]: e["text"] for e in summary["events"] if e["level"] != "info"}
     figures = "".join(f"<div><dt>{k}</dt><dd>{escape(v)}</dd></div>" for k, v in headline(result))
-    failure = summary["failure"]
     body = [
         f"<h1>{escape(scenario.name)}</h1>",
+        _verdict(result, troubled=bool(troubled)),
         f'<p class="quiet">{escape(summary["transport"])} transport, {summary["solver"]} solver, '
         f"horizon {scenario.control.horizon}, sample time {scenario.sample_time:g} s</p>",
-        f'<p class="failure">The run failed: {escape(failure)}</p>' if failure else "",
         f"<dl>{figures}</dl>",
         _section("Overview", _charts([network(scenario, troubled), *_overview(result)])),
+        _section("Rehearsal", _rehearsal(summary.get("rehearsal"))),
         _section("Solver", _charts(_solver(result))),
         _section("Faults and remarks", _faults(result)),
         _section("Data quality", _quality(summary["data_quality"])),
@@ -62,6 +64,31 @@ def render_report(result: Result) -> str:
     )
 
 
+def _verdict(result: Result, *, troubled: bool) -> str:
+    (good, said), failure = verdict(result), result.summary["failure"]
+    kind = "failure" if failure or not good else "doubt" * troubled
+    parts = [f"<p><b>{escape(said)}</b></p>"]
+    if check := result.summary.get("check"):
+        items = "".join(f"<li>{escape(text)}</li>" for text in check["warnings"][:_OPEN_ROWS])
+        parts += [f"<p>Check before control: {escape(check['verdict'])}</p>", f"<ul>{items}</ul>"]
+    return f'<div class="verdict {kind}">{"".join(parts)}</div>'
+
+
+def _rehearsal(rehearsal: Mapping[str, Any] | None) -> str:
+    if not rehearsal:
+        return ""
+    rows = []
+    for k, (cost, errors) in enumerate(zip(rehearsal["cost"], rehearsal["setpoint_error"])):
+        worst = max(errors, key=lambda column: errors[column]["rms"], default=None)
+        error = f"{errors[worst]['rms']:.3g} ({worst})" if worst else ""
+        rows.append((f"refit {k}" if k else "best fit", f"{cost:.4g}", error))
+    note = (
+        '<p class="quiet">No hardware moved. Each plant was learned from the logs, and has their '
+        "noise. The other figures on this page are those of the best fit.</p>"
+    )
+    return note + _table(("plant", "cost", "largest rms error from a set-point"), rows)
+
+
 def _section(title: str, content: str) -> str:
     return f"<h2>{title}</h2>{content}" if content else ""
 
@@ -71,51 +98,26 @@ def _charts(figures: Iterable[str]) -> str:
     return f'<div class="charts">{joined}</div>' if joined else ""
 
 
-def _signals(result: Result, specs: Iterable[AgentSpec], *, inputs: bool) -> list[list[Line]]:
-    """For each signal: its line, then its target's and its bounds'."""
-    index, count = {column: i for i, column in enumerate(result.columns)}, len(result.steps)
-    groups: list[list[Line]] = []
-    for spec in specs:
-        columns = spec.input_columns if inputs else spec.state_columns
-        limits = (spec.u_min, spec.u_max) if inputs else (spec.x_min, spec.x_max)
-        for column, *bounds in zip(columns, *limits):
-            colour, target = len(groups), result.targets[:, index[column]]
-            lines = [Line(column, result.trajectory[:, index[column]], colour)]
-            if np.nan_to_num(target).any() and not inputs:
-                lines.append(Line(f"target of {column}", target, colour, "target"))
-            for bound in filter(np.isfinite, bounds):
-                lines.append(Line(f"bound of {column}", np.full(count, bound), colour, "bound"))
-            groups.append(lines)
-    return groups
-
-
-def _signal_charts(result: Result, specs: Sequence[AgentSpec]) -> list[str]:
-    figures = []
-    for inputs, title in ((False, "States"), (True, "Inputs")):
-        groups = _signals(result, specs, inputs=inputs)
-        roles = sorted({line.role for lines in groups for line in lines[1:]}, reverse=True)
-        title += f" ({', '.join(_ROLES[role] for role in roles)})" * bool(roles)
-        if len(groups) > _MOST_LINES:
-            title += f", the {_MOST_LINES} liveliest of {len(groups)}"
-            groups.sort(key=lambda lines: -np.nan_to_num(lines[0].values).std())
-        figures.append(chart(title, result.time, [x for g in groups[:_MOST_LINES] for x in g]))
-    return figures
-
-
 def _overview(result: Result) -> list[str]:
     if not len(result.steps):
         return []
     distance = Line("distance to target", distances_to_target(result))
     return [
         chart("Distance to target", result.time, [distance], from_zero=True),
-        *_signal_charts(result, list(result.scenario.agents.values())),
+        *Signals(result).charts(list(result.scenario.agents.values())),
     ]
 
 
 def _solver(result: Result) -> list[str]:
     rounds = Line("rounds", np.array(result.summary["rounds"], dtype=float))
     times = Line("step time", 1e3 * np.array(result.summary["step_seconds"]))
+    ages = Line("plan age", np.array(result.summary["plan_age"], dtype=float))
     return [
+        *(
+            [chart("Age of the oldest plan (steps)", result.time, [ages], from_zero=True)]
+            if ages.values.any()
+            else []
+        ),
         chart("Rounds (longest chain of messages)", result.time, [rounds], from_zero=True),
         chart("Step time (ms)", result.time, [times], from_zero=True),
     ]
@@ -173,14 +175,18 @@ def _quality(qualities: Mapping[str, Mapping[str, Any]]) -> str:
 
 
 def _agents(result: Result, troubled: Mapping[str, str]) -> str:
-    specs = list(result.scenario.agents.values()) if len(result.steps) else []
+    specs, signals = list(result.scenario.agents.values()), Signals(result)
+    first = sorted(result.scenario.agents, key=lambda name: name not in troubled)[:_MOST_LEARNED]
+    learned = learned_charts(result, first)
     note = ""
     if len(specs) > _MOST_AGENTS:
         note = f'<p class="quiet">{_MOST_AGENTS} of {len(specs)}; trajectory.csv has them all.</p>'
         specs = sorted(specs, key=lambda spec: spec.name not in troubled)[:_MOST_AGENTS]
+    figures = {s.name: _charts([*signals.charts([s]), *learned.get(s.name, ())]) for s in specs}
     folds = "".join(
-        f"<details{' open' * (len(specs) <= 4)}><summary>{spec.name}</summary>"
-        f'<div id="agent-{spec.name}">{_charts(_signal_charts(result, [spec]))}</div></details>'
-        for spec in specs
+        f"<details{' open' * (len(specs) <= 4)}><summary>{name}</summary>"
+        f'<div id="agent-{name}">{charts}</div></details>'
+        for name, charts in figures.items()
+        if charts
     )
     return f'{note}<div class="agents">{folds}</div>' if folds else ""

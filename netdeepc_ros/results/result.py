@@ -1,13 +1,14 @@
 """What a run produced."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..core.arrays import Array
+from ..core.arrays import EMPTY, Array
 from ..logs.log import Log
 from ..scenario.model import Scenario
+from ..simulation.process import OVERFLOW
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -16,7 +17,8 @@ class Result:
 
     ``trajectory`` and ``targets`` have a row for each entry of ``steps`` and a column for each of
     ``columns``; NaN marks what was not recorded, as while an agent was down. ``summary`` is the
-    content of ``summary.json``, and ``log`` the data that the agents learned from.
+    content of ``summary.json``, and ``log`` the data that the agents learned from. ``setpoints``
+    has a column for each state, with what the user asked for, or NaN where the state is free.
     """
 
     scenario: Scenario
@@ -26,6 +28,7 @@ class Result:
     summary: Mapping[str, Any]
     log: Log
     folder: Path | None = None
+    setpoints: Array = field(default_factory=EMPTY.copy)
 
     def __repr__(self) -> str:
         return f"<Result of '{self.scenario.name}': {len(self.steps)} steps, cost {self.cost:.6g}>"
@@ -58,3 +61,13 @@ class Result:
     def cost(self) -> float:
         """The sum of the stage costs about the targets."""
         return float(self.summary["cost"])
+
+    @property
+    def diverged(self) -> bool:
+        return "diverged" in self.summary["flags"]
+
+    @property
+    def overflowed(self) -> bool:
+        """Whether control ended early, as a runaway outgrew the range of numbers."""
+        failure = self.summary["failure"] or ""
+        return self.diverged and (OVERFLOW in failure or "could not solve" in failure)

@@ -16,6 +16,10 @@ from .tanks import tank_step
 # How far an unstable plant may grow within an episode of collection. Any further, and the growing
 # mode would drown the inputs' effect in sensor noise.
 _GROWTH = 4.0
+OVERFLOW = (
+    "the simulated plant diverged; `netdeepc check` on the log may name the cause. If that was "
+    "during collection, shorten collection.episode"
+)
 _EARLY = 5  # samples from which the spread of later starting points is taken
 
 
@@ -151,8 +155,5 @@ class Process:
         if self._noisy[1]:
             state += self._process_noise * self._rng.normal(size=len(state))
         if not np.abs(state).max() < 1e100:
-            raise RunError(
-                "the simulated plant diverged; widen the input bounds, lengthen control.horizon "
-                "or, during collection, shorten collection.episode"
-            )
+            raise RunError(OVERFLOW)
         self.state = state

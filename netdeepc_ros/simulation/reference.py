@@ -90,6 +90,8 @@ def distance_from_optimum(
     specs = weighted_specs(scenario, log) if log else list(scenario.agents.values())
     if any(spec.disturbances or spec.price or spec.R_change.any() for spec in specs):
         return None
+    if not (plant.A or plant.B or plant.random):  # a function stands in for them
+        return None
     known: Array = np.asarray(np.isfinite(np.hstack([states, inputs])).all(axis=1))
     known[: control.delay + control.least_window - 1] = False
     if not known.any() or not inputs.size or not _affordable(linear_model(scenario), scenario):

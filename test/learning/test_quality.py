@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pytest
 
+from netdeepc_ros import check
 from netdeepc_ros.app.check.data import check_data
 from netdeepc_ros.learning.quality import assess, count_moves
 from netdeepc_ros.logs.log import Log
@@ -97,8 +98,9 @@ def test_tied_signals_are_named():
 @pytest.mark.parametrize("options", [{"rows": 20}, {"rows": 60}, {"rows": 200, "noise": 0.05}])
 def test_clean_logs_raise_no_alarm(options):
     for seed in range(10):
-        found = check_data(*chain(seed, **options))
-        assert (found.errors, found.warnings, found.window) == ((), (), 1)
+        scenario, log = chain(seed, **options)
+        found = check(scenario, data=log)
+        assert (found.errors, found.warnings, found.stable) == ((), (), True)
 
 
 @pytest.mark.parametrize("options", [{"dither": 0.1}, {"hidden": True, "noise": 0.02}])
@@ -123,9 +125,9 @@ def test_a_late_input_that_stops_learning_is_named_in_the_error():
 
 @pytest.mark.parametrize("window", [1, 2, 3])
 def test_one_hidden_state_needs_a_window_of_two(window):
-    found = check_data(*chain(3, 100, hidden=True, window=window))
-    assert found.window == 2
-    assert sum("set control.window to 2" in w for w in found.warnings) == (window != 2)
+    scenario, log = chain(3, 100, hidden=True, window=window)
+    advice = [w for w in check(scenario, data=log).warnings if "set control.window" in w]
+    assert ["window to 2," in warning for warning in advice] == [True] * (window == 1)
 
 
 def test_the_table_of_a_large_network_is_short_and_leads_with_the_failure():

@@ -34,7 +34,7 @@ document.body.textContent = JSON.stringify({
   narrowest: Math.min(...shown.map(svg => svg.getBoundingClientRect().width)),
   shortest: Math.min(...[...shown[1].querySelectorAll(".signal")].map(p => p.getTotalLength())),
   circles: all("circle").length,
-  targets: all(".target").length,
+  targets: all(".target, .setpoint").length,
   bounds: all(".bound").length,
 });
 </script>"""

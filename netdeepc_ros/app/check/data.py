@@ -3,23 +3,26 @@
 from dataclasses import dataclass
 
 from ...core.errors import InputError
-from ...learning.diagnosis import Diagnosis, diagnose, timing_problems
+from ...learning.diagnosis import Diagnosis, diagnose, why_refused
 from ...learning.learner import learn
-from ...learning.least_squares import completed
+from ...learning.least_squares import completed, is_still, least_squares
+from ...learning.predictor import Predictor
 from ...learning.quality import Quality, assess
 from ...logs.log import Log
-from ...scenario.model import Scenario
+from ...scenario.model import AgentSettings, Scenario
+from ...simulation.learned_plant import Fit
 
-_MOST_ROWS = 12
+_MOST_ROWS, _MOST_LEARNERS = 12, 100
 _HEADINGS = ("agent", "steps", "error", "holding", "window", "changes", "independent", "verdict")
 
 
 @dataclass(frozen=True)
 class Finding:
-    """One agent's result. Where it cannot learn, ``error`` says why and there is no diagnosis."""
+    """One agent's result. Where it cannot learn, ``error`` says why; it has no fit or diagnosis."""
 
     agent: str
     quality: Quality
+    fit: Fit | None
     diagnosis: Diagnosis | None
     error: str | None
 
@@ -40,21 +43,11 @@ class DataCheck:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Each agent's warnings, then one on the window, which all agents share."""
-        warnings = [warning for finding in self.findings for warning in finding.warnings]
-        needs = [(f.diagnosis, f.agent) for f in self.findings if f.diagnosis]
-        if needs:
-            most, agent = max(needs, key=lambda need: need[0].window)
-            if most.reason:
-                warnings.append(
-                    f"set control.window to {most.window}: for '{agent}', {most.reason}"
-                )
-        return tuple(warnings)
+        return tuple(warning for finding in self.findings for warning in finding.warnings)
 
     @property
-    def window(self) -> int | None:
-        """The longest window that any agent needs; None if none could learn."""
-        return max((f.diagnosis.window for f in self.findings if f.diagnosis), default=None)
+    def fits(self) -> dict[str, Fit]:
+        return {finding.agent: finding.fit for finding in self.findings if finding.fit}
 
     def lines(self) -> list[str]:
         """A table of the findings; in a large network, of the worst. It holds no warning's text."""
@@ -79,27 +72,47 @@ class DataCheck:
             "error: on unseen rows, up to `steps` ahead, as a share of the states' spread; "
             "holding: of the last value"
         )
-        if self.window:
-            lines.append(f"Suggested control.window: {self.window}")
         return lines
 
 
 def check_data(scenario: Scenario, log: Log) -> DataCheck:
-    """Give each agent its local part of the log, as a run would."""
-    findings = []
+    """Give each agent its local part of the log, as a run would.
+
+    Learning from noisy data is slow. So in a large network only the agents that a plain fit serves
+    worst learn in full, and the others keep that fit.
+    """
+    findings, plain = {}, {}
     for name in scenario.agents:
         settings = scenario.settings(name)
-        local = log.select(settings.columns_of(()))
         try:
-            whole = completed(settings, log)
-            quality = assess(settings, whole, learn(settings, whole))
+            plain[name] = Fit(settings, _plain_fit(settings, log))
         except InputError as error:
-            text = ". ".join([str(error), *timing_problems(settings, local)])
+            local = log.select(settings.columns_of(()))
+            text = ". ".join([str(error), *why_refused(settings, local)])
             nothing = Quality(len(log), log.episodes, None, None, 0, ())
-            findings.append(Finding(name, nothing, None, text))
-        else:
-            findings.append(Finding(name, quality, diagnose(settings, local), None))
-    return DataCheck(tuple(findings))
+            findings[name] = Finding(name, nothing, None, None, text)
+    worst_first = sorted(plain, key=lambda name: -plain[name].predictor.residual.max())
+    for rank, name in enumerate(worst_first):
+        settings, predictor = plain[name]
+        whole = completed(settings, log)
+        if rank < _MOST_LEARNERS or predictor.exact:
+            predictor = learn(settings, whole)
+        diagnosis = diagnose(settings, log.select(settings.columns_of(())), predictor)
+        quality = assess(settings, whole, predictor)
+        findings[name] = Finding(name, quality, Fit(settings, predictor), diagnosis, None)
+    return DataCheck(tuple(findings[name] for name in scenario.agents))
+
+
+def _plain_fit(settings: AgentSettings, log: Log) -> Predictor:
+    """With the neighbours' inputs if the log allows. Raises what ``learn`` would raise."""
+    whole, window = completed(settings, log), settings.control.least_window
+    predictor = least_squares(settings, whole, window)
+    if predictor.exact:
+        return predictor
+    try:
+        return least_squares(settings, whole, window, ~is_still(whole.values))
+    except InputError:
+        return predictor
 
 
 def _severity(finding: Finding) -> tuple[bool, int, float]:
@@ -113,7 +126,7 @@ def _cells(finding: Finding) -> tuple[str, ...]:
         finding.agent,
         str(quality.steps_ahead or "-"),
         *("-" if e is None else f"{e:.2g}" for e in (quality.error, quality.hold_error)),
-        str(diagnosis.window) if diagnosis else "-",
+        str(finding.fit.predictor.window) if finding.fit else "-",
         str(min(found.moves for found in excitation)) if excitation else "-",
         f"{min(found.share for found in excitation):.0%}" if excitation else "-",
         "cannot learn" if finding.error else "warning" if finding.warnings else "ok",

@@ -2,26 +2,26 @@
 
 from dataclasses import dataclass
 
-from ...control.offline import set_up_solvers
-from ...core.errors import InputError
 from ...learning.identifiability import describe
 from ...logs.log import Log
 from ...scenario.model import Scenario
-from ...solvers.sweep.cost import sweep_cost
-from .data import check_data
+from .examination import examine, verdict
 from .timing import timing
 
-_MOST_WARNINGS = 20
-_LARGEST_TRIAL = 50 << 20  # bytes of a set-up message up to which the set-up is tried out
+MOST_WARNINGS = 20
 
 
 @dataclass(frozen=True)
 class Check:
-    """The findings. ``lines`` is the whole text; a run would refuse whatever is in ``errors``."""
+    """The findings. ``lines`` is the whole text; a run would refuse whatever is in ``errors``.
+
+    ``stable`` says whether the closed loop on the learned plant is, and is None if not tested.
+    """
 
     lines: tuple[str, ...]
     warnings: tuple[str, ...]
     errors: tuple[str, ...]
+    stable: bool | None = None
 
     @property
     def ok(self) -> bool:
@@ -32,28 +32,31 @@ class Check:
 
 
 def check_scenario(scenario: Scenario, log: Log | None, notes: list[str]) -> Check:
-    cost, costs = sweep_cost(scenario.topology, scenario.control), timing(scenario, log)
-    lines = [
-        f"{scenario.name}: agents {len(scenario.agents)}, edges {len(scenario.topology.edges)}",
-        *costs.lines,
-        *(f"note: {note}" for note in notes),
+    costs = timing(scenario, log)
+    found = None if log is None else examine(scenario, log, thorough=not costs.errors)
+    warnings = (*(found.warnings if found else ()), *costs.warnings)
+    errors = (*costs.errors, *(found.errors if found else ()))
+    size = f"{scenario.name}: agents {len(scenario.agents)}, edges {len(scenario.topology.edges)}"
+    parts = [
+        [
+            f"Verdict: {verdict(found, len(warnings), len(errors))}",
+            *labelled("error", errors),
+            *labelled("warning", warnings),
+            *labelled("advice", found.advice if found else ()),
+        ],
+        found.loop.lines if found else [],
+        [f"note: {note}" for note in notes],
+        found.data.lines() if found else [_no_data(scenario)],
+        [size, *costs.lines, *(describe(scenario, log) if log is not None else ())],
     ]
-    warnings, errors = costs.warnings, tuple(costs.errors)
-    lines += [f"warning: {warning}" for warning in warnings]
-    if log is None:
-        lines.append(
-            f"No data was given. A collection takes {scenario.collection.samples} samples."
-        )
-        return Check(tuple(lines), tuple(warnings), errors)
-    found = check_data(scenario, log)
-    lines += ["", *found.lines(), "", *describe(scenario, log)]
-    lines += [f"warning: {warning}" for warning in found.warnings[:_MOST_WARNINGS]]
-    if len(found.warnings) > _MOST_WARNINGS:
-        lines.append(f"and {len(found.warnings) - _MOST_WARNINGS} more warnings")
-    errors += found.errors
-    if not errors and cost.setup_bytes <= _LARGEST_TRIAL:
-        try:
-            set_up_solvers(scenario, log)  # where a horizon proves too short
-        except InputError as error:
-            errors = (str(error),)
-    return Check(tuple(lines), (*warnings, *found.warnings), errors)
+    lines = [line for part in parts if part for line in ("", *part)][1:]
+    return Check(tuple(lines), warnings, errors, found.loop.stable if found else None)
+
+
+def labelled(label: str, texts: tuple[str, ...]) -> list[str]:
+    more = [f"and {len(texts) - MOST_WARNINGS} more {label}s"] * (len(texts) > MOST_WARNINGS)
+    return [f"{label}: {text}" for text in texts[:MOST_WARNINGS]] + more
+
+
+def _no_data(scenario: Scenario) -> str:
+    return f"No data was given. A collection takes {scenario.collection.samples} samples."

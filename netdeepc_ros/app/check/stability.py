@@ -1,0 +1,169 @@
+"""Whether the closed loop will work: on the learned plant, on richer fits and on refits."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...control.linear_law import law_size, linear_law
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...learning.learner import learn
+from ...learning.least_squares import completed
+from ...logs.log import Log
+from ...scenario.model import AgentSettings, Scenario
+from ...simulation.learned_plant import Fit
+from ..starting_point import starting_point
+from .causes import as_yaml
+from .figures import Figures, figures
+from .loop import Loop
+from .richer import Richer
+
+_LARGEST_LAW, _MOST_WORK = 900, 25_000  # directions to try, and that times the agents
+_REFITS, _FEWEST_REFITS, _REFIT_WORK = 20, 10, 2e8  # the work of each is the loop's order cubed
+_DOUBTFUL = 0.1  # share of unstable refits
+# Growth in a step that counts as none: rounding, and at most what a noisy log cannot resolve.
+_ROUNDING, _UNRESOLVED = 1e-4, 2e-3
+
+
+@dataclass
+class Judgement:
+    """``stable`` is about the learned plant. ``outcome`` is the verdict on a doubtful loop."""
+
+    stable: bool | None = None
+    outcome: str = ""
+    warnings: list[str] = field(default_factory=list)
+    figures: Figures | None = None
+    lines: list[str] = field(default_factory=list)
+
+
+class _Closed(NamedTuple):
+    """``stable`` on the learned plant; ``holds`` on the richer fit too; and on which ``refits``."""
+
+    loop: Loop
+    stable: bool
+    holds: bool
+    refits: list[bool]
+
+    @property
+    def doubtful(self) -> bool:
+        return not self.holds or 0 < self.refits.count(False) >= _DOUBTFUL * len(self.refits)
+
+
+class Trials:
+    """Closes the loop for a scenario, or for one with other settings."""
+
+    def __init__(self, scenario: Scenario, log: Log, fits: dict[str, Fit], richer: Richer) -> None:
+        self._scenario, self._log, self._fits, self._richer = scenario, log, fits, richer
+        self._start = starting_point(scenario, log)
+        exact = all(fit.predictor.exact for fit in richer.fits.values())
+        self._limit = 1 + (_ROUNDING if exact else np.clip(1 / len(log), _ROUNDING, _UNRESOLVED))
+        size = law_size(scenario, {name: fit.predictor for name, fit in fits.items()})
+        self.affordable = size <= _LARGEST_LAW and size * len(fits) <= _MOST_WORK
+
+    def judge(self, *, explained: bool) -> Judgement:
+        """With ``explained``, a fault of the data has been named, and its cure comes first.
+
+        Raises InputError if the solver cannot be set up.
+        """
+        scenario, fits = self._scenario, self._fits
+        calm = found = self._close(scenario, fits)
+        if found.doubtful and not all(fit.predictor.exact for fit in fits.values()):
+            # A growing error surprises the estimators, and they then trust the sensors more.
+            alert = self._close(scenario, fits, alert=True)
+            found = calm if alert.doubtful and calm.holds else alert
+        if not found.holds:
+            where = "a richer fit of the log" if found.stable else "the learned plant"
+            doubling = math.log(2) / math.log(found.loop.radius) * scenario.sample_time
+            cure = "mend the other faults first" if explained else self._cure()
+            warning = (
+                f"the closed loop is unstable on {where}: an error doubles every "
+                f"{doubling:.2g} s; {cure}"
+            )
+            lines = [f"Closed loop: unstable on {where}"]
+            return Judgement(found.stable, "expect the plant to run away", [warning], None, lines)
+        shown = figures(scenario, (calm if calm.holds else found).loop, self._log, self._start)
+        lines = ["Closed loop on the learned plant: stable", *shown.lines]
+        judged = Judgement(True, "", shown.warnings, shown, lines)
+        if not calm.holds:
+            lines.append(
+                "  small errors grow until the estimators notice them, so it will wander a little"
+            )
+        if refits := found.refits:
+            lines.append(f"  stable on {sum(refits)} of {len(refits)} refits of the log")
+        if found.doubtful:
+            judged.outcome = "the plant may run away"
+            judged.warnings.append(
+                f"the closed loop is unstable on {refits.count(False)} of {len(refits)} refits: "
+                "the log does not pin the plant down well enough for this controller; log more "
+                "samples with larger inputs"
+                + ", or set control.terminal: infinite"
+                * self._would_be_gentler()
+            )
+        return judged
+
+    def is_stable_with(self, **changes: Any) -> bool:
+        """Whether these ``control`` settings hold the richer fit. Unknown counts as stable."""
+        control = dataclasses.replace(self._scenario.control, **changes)
+        scenario, fits = dataclasses.replace(self._scenario, control=control), self._fits
+        if not self.affordable:
+            return True
+        try:
+            if "window" in changes:
+                fits = {name: self._relearned(scenario.settings(name)) for name in fits}
+            return any(self._close(scenario, fits, alert=a).holds for a in (False, True))
+        except (InputError, ArithmeticError):
+            return False
+
+    def _relearned(self, settings: AgentSettings) -> Fit:
+        """The richer fit saves the work, if it is one that these settings allow."""
+        richer = self._richer.fits[settings.spec.name]
+        allowed = richer.predictor.window <= settings.control.window
+        tried = richer.settings.control.window >= settings.control.window
+        if allowed and tried and richer.settings.columns == settings.columns:
+            return Fit(settings, richer.predictor)
+        return Fit(settings, learn(settings, completed(settings, self._log)))
+
+    def _close(self, scenario: Scenario, fits: dict[str, Fit], *, alert: bool = False) -> _Closed:
+        start: Array = np.array([self._start[c] for c in scenario.columns])[scenario.is_state]
+        predictors, richer = {name: fit.predictor for name, fit in fits.items()}, self._richer.fits
+        law = linear_law(scenario, self._log, predictors, start, alert=alert)
+        best = own = Loop(scenario, law, fits)
+        if own.radius >= self._limit:
+            return _Closed(own, False, False, [])
+        if any(richer[name] is not fit for name, fit in fits.items()):
+            best = Loop(scenario, law, richer)
+        holds = bool(best.radius < self._limit)
+        refits = [Loop(scenario, law, drawn) for drawn in self._refits(best)] if holds else []
+        return _Closed(best, True, holds, [bool(r.radius < self._limit) for r in refits])
+
+    def _refits(self, loop: Loop) -> Iterator[dict[str, Fit]]:
+        fits, rng = self._richer.fits, np.random.default_rng(0)
+        count = int(np.clip(_REFIT_WORK / len(loop.matrix) ** 3, _FEWEST_REFITS, _REFITS))
+        for _ in range(count if any(fit.predictor.doubt for fit in fits.values()) else 0):
+            yield {name: Fit(fit.settings, fit.predictor.drawn(rng)) for name, fit in fits.items()}
+
+    def _would_be_gentler(self) -> bool:
+        control = self._scenario.control
+        eager = control.terminal == "equality" and control.solver == "sweep"
+        return eager and self.is_stable_with(terminal="infinite")
+
+    def _cure(self) -> str:
+        """The first change that is seen to make the loop stable."""
+        control = self._scenario.control
+        sweep = " and control.solver: sweep" * (control.solver == "flow")
+        if control.terminal != "infinite" and self.is_stable_with(terminal="infinite"):
+            return f"set control.terminal: infinite{sweep}, which makes it stable"
+        if control.delay and self.is_stable_with(delay=0):
+            return "set control.delay: 0, which makes it stable"
+        if control.offset_free and self.is_stable_with(offset_free=False):
+            return "set control.offset_free: false, which makes it stable"
+        if self._richer.faint:
+            return f"agents feel others beyond their edges, so add {as_yaml(self._richer.faint)}"
+        return (
+            "no control setting that was tried mends it, so log more samples with larger inputs, "
+            "and see that an input reaches each unstable part"
+        )

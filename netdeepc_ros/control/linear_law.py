@@ -1,0 +1,215 @@
+"""The whole network's control law while no bound binds, as one linear system.
+
+It is measured and not derived. The agents' own histories, estimators and solvers take one step
+from each direction of their memory c and of the measured states y, which gives
+
+    c⁺ = transition c + from_sensors y + constant
+"""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..learning.predictor import Predictor
+from ..logs.log import Log
+from ..scenario.model import Scenario
+from ..scenario.spec import AgentSpec, Setpoint
+from ..solvers.base import Situation
+from ..solvers.offline import Exchange
+from .estimator import Estimator
+from .history import History
+from .offline import set_up_solvers
+
+_TARGET = ("states", "inputs", "offset")  # what a search for the equilibrium remembers
+
+
+class LinearLaw(NamedTuple):
+    """The inputs decided last lead c. ``first`` is c after the first step of a run."""
+
+    transition: Array
+    from_sensors: Array
+    constant: Array
+    first: Array
+
+
+def law_size(scenario: Scenario, predictors: Mapping[str, Predictor]) -> int:
+    """About how many directions ``linear_law`` has to try."""
+    control, size = scenario.control, 0
+    for name, spec in scenario.agents.items():
+        n, m, predictor = len(spec.states), len(spec.inputs), predictors[name]
+        size += predictor.window * (n * (1 + (not predictor.exact)) + m) + n + m
+        size += (2 * n + m) * control.has_setpoints + n * control.offset_free
+    return size
+
+
+def linear_law(
+    scenario: Scenario,
+    log: Log,
+    predictors: Mapping[str, Predictor],
+    start: Array,
+    *,
+    alert: bool = False,
+) -> LinearLaw:
+    """The law at the first set-point, for a run that begins with the states ``start``.
+
+    The estimators have the gain of a calm plant, or if ``alert`` that after large surprises.
+    """
+    kind = _AlertEstimator if alert else _SettledEstimator
+    network = _Network(_unbounded(scenario), log, predictors, kind)
+    first = network.step(start)
+    for _ in range(max(scenario.control.least_window, *(p.window for p in predictors.values()))):
+        network.step(start, solving=False)  # until every agent has a prediction to meet
+    point, count = np.append(first, start), len(first)
+    base = network.step(start, first)
+    columns = []
+    for k, scale in enumerate(network.scales):
+        moved = point.copy()
+        moved[k] += scale
+        columns.append((network.step(moved[count:], moved[:count]) - base) / scale)
+    matrix = np.column_stack(columns)
+    return LinearLaw(matrix[:, :count], matrix[:, count:], base - matrix @ point, first)
+
+
+def _unbounded(scenario: Scenario) -> Scenario:
+    """The same problem with nothing that is not linear, or that changes with time."""
+
+    def freed(spec: AgentSpec) -> AgentSpec:
+        x, u = np.full(len(spec.states), np.inf), np.full(len(spec.inputs), np.inf)
+        first = tuple(Setpoint(0, point.states, point.inputs) for point in spec.setpoints[:1])
+        changes: dict[str, Any] = {"u_min": -u, "u_max": u, "du_max": u, "x_min": -x, "x_max": x}
+        changes |= {"setpoints": first, "state_bounds": (), "forecast": {}, "price": {}}
+        return dataclasses.replace(spec, **changes)
+
+    control = dataclasses.replace(
+        scenario.control,
+        solver="sweep",
+        preview=False,
+        adapt=False,
+        on_path=False,
+        region=len(scenario.agents),
+        targets="computed" if scenario.control.has_setpoints else "origin",
+    )
+    agents = {name: freed(spec) for name, spec in scenario.agents.items()}
+    return dataclasses.replace(scenario, agents=agents, control=control, limits=(), realtime=False)
+
+
+class _SettledEstimator(Estimator):
+    """Keeps the gain that the filter has when all is calm."""
+
+    def restart(self) -> None:
+        self._settled = True
+
+    def _watch(self, innovation: Array) -> None:
+        pass
+
+
+class _AlertEstimator(_SettledEstimator):
+    """Keeps the gain that the filter has while its predictions keep missing."""
+
+    def restart(self) -> None:
+        for _ in range(30 * self.filtering):
+            self._bias[:] = 0.0
+            Estimator._watch(self, 1e3 * self.calm_spread)
+            self._advance()
+        super().restart()
+
+
+class _Network:
+    """Every agent, with a memory that can be read and set as one vector.
+
+    Neighbours hold copies of the same signals, which share an entry. Only an agent that filters
+    has its own, since it goes on to correct its earlier estimates.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        log: Log,
+        predictors: Mapping[str, Predictor],
+        estimator: type[Estimator],
+    ) -> None:
+        self._exchange, self._step = Exchange(scenario.topology), 0
+        self._solvers = set_up_solvers(scenario, log, predictors, self._exchange)
+        self._settings = {name: scenario.settings(name) for name in scenario.agents}
+        self._predictors = predictors
+        self._entries: dict[tuple[Any, ...], int] = {}
+        self._scales: list[float] = []
+        self._inputs, self._histories, self._pasts, self._states = {}, {}, {}, {}
+        for name, settings in self._settings.items():
+            self._inputs[name] = self._enter((name,), predictors[name].spread[settings.own_inputs])
+        self._applied = np.concatenate([spec.u_nominal for spec in scenario.agents.values()])
+        self._others: list[tuple[Any, str, Array]] = []
+        sensors: list[float] = []
+        for name, settings in self._settings.items():
+            predictor, n = predictors[name], len(settings.spec.states)
+            self._histories[name] = history = History(settings, predictor)
+            offset_free = scenario.control.offset_free
+            history.estimator = estimator(predictor, settings.state_count, offset_free)
+            self._pasts[name] = self._enter_past(name)
+            holders = [(history.estimator, "disturbance")] * offset_free
+            if equilibrium := self._solvers[name].equilibrium:
+                holders += [(equilibrium, field) for field in _TARGET]
+            for holder, field in holders:
+                spread = predictor.spread[settings.own_inputs if field == "inputs" else slice(n)]
+                self._others.append((holder, field, self._enter((name, field), spread)))
+            self._states[name] = slice(len(sensors), len(sensors) + n)
+            sensors += predictor.spread[:n].tolist()
+        self.scales = self._scales + sensors
+
+    def _enter(self, key: tuple[Any, ...], spreads: Array) -> Array:
+        return np.array([self._entry((*key, k), s) for k, s in enumerate(spreads)], dtype=int)
+
+    def _entry(self, key: tuple[Any, ...], spread: float) -> int:
+        if key not in self._entries:
+            self._entries[key] = len(self._scales)
+            self._scales.append(spread)
+        return self._entries[key]
+
+    def _enter_past(self, name: str) -> tuple[Array, Array, Array]:
+        """The rows and columns of an agent's past that matter, and their entries."""
+        settings, predictor = self._settings[name], self._predictors[name]
+        used: Array = np.abs(predictor.gain).max(axis=0) > 0
+        used[-1, settings.own_inputs], used[:, settings.own_disturbances] = True, False
+        rows, columns = np.nonzero(np.maximum.accumulate(used, axis=0))
+        rows -= predictor.window
+        private = len(settings.spec.states) * (not predictor.exact)
+        entries = [
+            self._entry((settings.columns[c], row, c < private), predictor.spread[c])
+            for row, c in zip(rows.tolist(), columns.tolist())
+        ]
+        return rows, columns, np.array(entries, dtype=int)
+
+    def step(self, states: Array, memory: Array | None = None, *, solving: bool = True) -> Array:
+        """Take one step from this memory, or from the present one. Return the next."""
+        if memory is not None:
+            self._applied = memory[: len(self._applied)]
+            for name, (rows, columns, entries) in self._pasts.items():
+                self._histories[name].past[rows, columns] = memory[entries]
+            for holder, field, entries in self._others:
+                setattr(holder, field, memory[entries])
+        inputs = {name: self._applied[entries] for name, entries in self._inputs.items()}
+        estimates, tasks = {}, {}
+        for name, history in self._histories.items():
+            held = self._predictors[name].mean[self._settings[name].own_disturbances]
+            measurement = np.append(states[self._states[name]], held)
+            estimates[name] = history.begin(self._step, measurement, inputs[name])
+        for name, history in self._histories.items():
+            settings = self._settings[name]
+            shared = settings.neighbours if settings.control.share_inputs else ()
+            history.finish(
+                {j: estimates[j] for j in settings.neighbours}, {j: inputs[j] for j in shared}
+            )
+            situation = Situation(self._step, history.past, None, history.estimator.disturbance)
+            tasks[name] = self._solvers[name].solve(situation)
+        self._step += 1
+        following = np.zeros(len(self._scales))
+        for name, plan in self._exchange.run(tasks).items() if solving else ():
+            following[self._inputs[name]] = plan.inputs[0]
+        for name, (rows, columns, entries) in self._pasts.items():
+            following[entries] = self._histories[name].past[rows, columns]
+        for holder, field, entries in self._others:
+            following[entries] = getattr(holder, field)
+        return following
