@@ -52,8 +52,11 @@ def exchange(
         nonlocal envelope, target
         envelope, for_target, for_plan = _opened(message)
         target = target if envelope.length else None
-        targets = target.down(for_target) if target else nothing
         plans = plan.down(for_plan) if plan and not plan.done else nothing
+        if not target:
+            head = message[:_HEAD]
+            return [np.concatenate((head, part)) for part in plans]
+        targets = target.down(for_target)
         return [np.concatenate([(len(a), *envelope[1:]), a, b]) for a, b in zip(targets, plans)]
 
     while (plan and not plan.done) or (target and not target.done):
