@@ -10,6 +10,8 @@ import time
 import numpy as np
 from harness import Processes, journal, node_ids, saved, until
 
+import netdeepc_ros as netdeepc
+
 from .common import generated, memory_mb, scratch, show
 from .latency import PLAIN
 
@@ -28,11 +30,11 @@ def soak(topology: str, size: int, rate: int) -> tuple:
     steps, period = round(60 * MINUTES * rate), 1 / rate
     scenario = generated(topology, size, format=2, sample_time=period, realtime=True, steps=steps)
     scenario |= {"timeout": 120, "collection": {"samples": 400}}
-    scenario["plant"]["random"]["spectral_radius"] = 0.99  # the collection may miss ticks too
     scenario["plant"]["noise"] = {"process": 0.01}
     with scratch(), Processes() as processes:
+        netdeepc.collect(scenario | {"realtime": False}, out="log")
         timers = [processes.start(*PLAIN, "timer", period) for _ in range(2)]
-        run = processes.netdeepc("run", saved(scenario), "--out", "out")
+        run = processes.netdeepc("run", saved(scenario), "--data", "log/log.csv", "--out", "out")
         until(lambda: "|x|" in run.output, 180)
         memory, began = [], time.time()
         for share in (0.1, 0.9):

@@ -124,7 +124,8 @@ class Planner:
         before = controller.predictor
         yield from controller.form(self._group, step)
         self.formed = True
-        for warning in controller.solver.warnings:
+        whole = len(self._group.edges) == len(self._settings.topology.island(self.spec.name).edges)
+        for warning in controller.solver.warnings if whole or step else ():  # else still meeting
             self._recorder.say_once("warning", warning)
         if (predictor := controller.predictor) is not before:
             self._recorder.add(Adapted(predictor.gain.ravel(), predictor.offset))

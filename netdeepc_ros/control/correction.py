@@ -20,13 +20,20 @@ _DEEPEST = 40  # ticks that are worked through again when a late report comes
 
 
 class Course(NamedTuple):
-    """The reports that an agent's plan from ``tick`` foresees after it. The last one holds."""
+    """The reports that an agent's plan from ``tick`` foresees after it. The last one holds.
+
+    A single row is a target at which the plan rests, and has always rested.
+    """
 
     tick: int
     rows: Array
 
+    @property
+    def first(self) -> int:
+        return self.tick + 1 if len(self.rows) > 1 else 0
+
     def at(self, tick: int) -> Array:
-        return self.rows[min(tick - self.tick, len(self.rows)) - 1]
+        return self.rows[min(max(tick - self.tick, 1), len(self.rows)) - 1]
 
 
 def closed_loop(reports: Reports, name: str, own: Array, theirs: Mapping[str, Array]) -> Array:
@@ -49,7 +56,10 @@ def closed_loop(reports: Reports, name: str, own: Array, theirs: Mapping[str, Ar
 
 
 class Corrector:
-    """Follows the agent's own ``course``, and those that the neighbours send."""
+    """Follows the agent's own ``course``, and those that the neighbours send.
+
+    Before the tick at which its samples ``began``, the plant is taken to have been at rest.
+    """
 
     def __init__(self, settings: AgentSettings, reports: Reports) -> None:
         self._name, self._reports = settings.spec.name, reports
@@ -61,7 +71,7 @@ class Corrector:
         self._matched: list[tuple[Array, Course]] | None = None
         self._partners: Sequence[str] = ()
         self._loop: Array = np.zeros((len(self._still), len(self._still)))
-        self._window, self._known = 1, -1
+        self._window, self._known, self.began = 1, -1, 0
         self.course: Course | None = None
 
     def use(self, loop: Array, partners: Sequence[str]) -> None:
@@ -97,15 +107,15 @@ class Corrector:
             self._matched, self._known = self._match(own, tick), -1
             self._deviations.clear()
         heard = min([reports.newest[name] for name in self._partners], default=tick)
-        deepest = max(min(heard, tick) - self._window - 1, tick - _DEEPEST)
-        for k in range(
-            int(max(min(self._known + 1, reports.changed), own.tick + 1, deepest)), tick + 1
-        ):
+        deepest = max(min(heard, tick) - self._window - 1, tick - _DEEPEST, own.first, self.began)
+        for k in range(int(max(min(self._known + 1, reports.changed), deepest)), tick + 1):
             planned = self._unknown.copy()
             for columns, course in self._matched:
-                if k > course.tick:
+                if k >= course.first:
                     planned[columns] = course.at(k)
-            seen, expected = reports.row(k) - planned, self._loop.dot(self._before(k))
+            seen, expected = reports.row(k) - planned, self._still
+            if k > self.began:
+                expected = self._loop.dot(self._before(k))
             keep(self._deviations, k, np.where(seen == seen, seen, expected))
             keep(reports.guesses, k, planned + expected)
         self._known, reports.changed = tick, tick + 1
@@ -114,7 +124,7 @@ class Corrector:
         find, still = self._deviations.get, self._still
         if self._window == 1:
             return find(tick - 1, still)
-        return np.concatenate([find(k, still) for k in range(tick - self._window, tick)])
+        return np.concatenate([find(max(k, self.began), still) for k in range(tick - self._window, tick)])
 
     def _match(self, own: Course, tick: int) -> list[tuple[Array, Course]]:
         """Each partner's course that is nearest in time to the own, unless it is far older."""

@@ -20,6 +20,7 @@ from .correction import Corrector, Course, closed_loop
 from .outlook import Outlook
 from .reports import Reports, keep
 
+_BRIDGED = 8  # ticks from one sample to the next across which the plan is followed on
 _MARGIN = 16  # ticks of a course beyond those for which its plan should be in use
 
 
@@ -84,6 +85,8 @@ class RealtimeController(Controller):
     def sample(self, tick: int, step: int, measurement: Array, applied: Array) -> Array:
         """Take in the agent's own sample, and return its report."""
         self._close_row()
+        if tick > self.sampled + _BRIDGED:
+            self.corrector.began = tick
         report = self._report(step, measurement, applied)
         self.reports.put(self._name, tick, report)
         self.sampled, self._open = tick, (step, measurement)

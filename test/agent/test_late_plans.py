@@ -78,6 +78,29 @@ def test_where_all_are_neighbours_a_corrected_plan_gives_the_optimal_gain(seed, 
     assert u[1:] == pytest.approx(best, abs=1e-4)
 
 
+def test_a_gain_on_earlier_samples_gives_no_kick_at_the_start():
+    """Two carts on a spring, whose speeds are not measured."""
+    own, other, cart = [[1, 0.02], [-0.02, 1]], [[0, 0], [0.02, 0]], {"states": 1, "inputs": 1}
+    scenario = {
+        "format": 2,
+        "sample_time": PERIOD,
+        "realtime": True,
+        "steps": 10,
+        "defaults": {"Q": 1, "R": 0.1},
+        "agents": {"a": cart, "b": cart},
+        "edges": [["a", "b"]],
+        "plant": {
+            "A": {"a": {"a": own, "b": other}, "b": {"b": own, "a": other}},
+            "B": {name: [[0], [0.02]] for name in "ab"},
+            "C": {name: [[1, 0]] for name in "ab"},
+            "x0": {"a": [1, 0], "b": [1, 0]},
+        },
+    }
+    perfect = netdeepc.run(scenario)
+    scenario["plant"]["links"] = {"delay": 0.03}
+    assert np.abs(netdeepc.run(scenario).inputs).max() < 1.2 * np.abs(perfect.inputs).max()
+
+
 @pytest.mark.parametrize("solver", ["sweep", "flow"])
 @pytest.mark.parametrize("seconds", [0.0, 0.07])
 def test_set_points_are_met_against_a_load_and_within_bounds(solver, seconds):
