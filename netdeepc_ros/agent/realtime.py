@@ -257,7 +257,8 @@ class RealtimeAgent(Agent):
             planner.unlearn()
         elif self._has_data and not (planner.learned or planner.learning or self.busy):
             # An agent that joins with no data may be a second copy, and should be told so first.
-            if len(log := self.collector.log()) or now > self._born + _INTRODUCTION:
+            log = self.collector.log()
+            if len(log) or now > self._born + _INTRODUCTION:
                 self._learn(log, now)
 
     def _learn(self, log: Log, now: float) -> None:

@@ -1,26 +1,23 @@
 """``rehearse``: the scenario's agents against plants that the user's own logs could stand for."""
 
 import dataclasses
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..core.errors import InputError
-from ..logs.log import Log
 from ..results.assemble import annotated
 from ..results.folder import save_findings, write_result
 from ..results.result import Result
-from ..scenario.load import read_scenario
 from ..scenario.model import Scenario
-from ..simulation.learned_plant import Fit, plant_section
+from ..simulation.learned_plant import Fit
 from .check.examination import Examination, examine
 from .forewarning import told
 from .local_run import LocalRun
 from .preparation import Data, Prepared, open_data, open_folder, prepare
 from .progress import Progress, show
-from .starting_point import starting_point
+from .staging import staged
 
 RUNS = 10
 _FEWEST_STEPS, _MOST_STEPS = 100, 2000  # that are chosen for a scenario that gives none
@@ -48,8 +45,8 @@ def rehearse(
             name: Fit(fit.settings, fit.predictor.drawn(rng)) if run else fit
             for name, fit in found.plant.items()
         }
-        staged = _staged(scenario, log, plant, _steps(scenario, found), run)
-        prepared = dataclasses.replace(prepare(staged, log), notes=())
+        rehearsed = staged(scenario, log, plant, _steps(scenario, found), run)
+        prepared = dataclasses.replace(prepare(rehearsed, log), notes=())
         if folder and not run:
             open_folder(prepared, folder, "local", overwrite=overwrite)
         results.append(_run(prepared, None if run else folder))
@@ -71,37 +68,6 @@ def _steps(scenario: Scenario, found: Examination) -> int:
     last = max((p.step for spec in scenario.agents.values() for p in spec.setpoints), default=0)
     settling = found.loop.figures.settling if found.loop.figures else None
     return last + int(np.clip(4 * (settling or _MOST_STEPS), _FEWEST_STEPS, _MOST_STEPS))
-
-
-def _staged(
-    scenario: Scenario, log: Log, fits: Mapping[str, Fit], steps: int, seed: int
-) -> Scenario:
-    """The scenario with no hardware, and this plant. It is whole, and can be run as any other."""
-
-    def simulated(entry: Mapping[str, Any] | None) -> dict[str, Any]:
-        return {key: value for key, value in (entry or {}).items() if key != "hardware"}
-
-    document, start = dict(scenario.document), starting_point(scenario, log)
-    given = document.get("plant") or {}
-    signals = {name: dict(series) for name, series in (given.get("signals") or {}).items()}
-    for name, spec in scenario.agents.items():
-        for signal in spec.disturbances:
-            if signal not in spec.forecast:  # it does again what it did in the log
-                logged = log.select([f"{name}.{signal}"]).values[:steps, 0]
-                signals.setdefault(name, {}).setdefault(signal, logged.tolist())
-    plant = plant_section(fits, start) | {"signals": signals, "links": given.get("links")}
-    plant["noise"]["seed"] = seed
-    document |= {
-        "name": scenario.name,
-        "steps": steps,
-        "realtime": scenario.realtime and bool(given.get("links")),
-        "defaults": simulated(document.get("defaults")),
-        "agents": {
-            name: simulated(entry) for name, entry in (document.get("agents") or {}).items()
-        },
-        "plant": plant,
-    }
-    return dataclasses.replace(read_scenario(document), source=scenario.source)
 
 
 def _run(prepared: Prepared, folder: Path | None) -> Result:

@@ -124,7 +124,9 @@ class Corrector:
         find, still = self._deviations.get, self._still
         if self._window == 1:
             return find(tick - 1, still)
-        return np.concatenate([find(max(k, self.began), still) for k in range(tick - self._window, tick)])
+        return np.concatenate(
+            [find(max(k, self.began), still) for k in range(tick - self._window, tick)]
+        )
 
     def _match(self, own: Course, tick: int) -> list[tuple[Array, Course]]:
         """Each partner's course that is nearest in time to the own, unless it is far older."""

@@ -54,6 +54,7 @@ def agent_status(agent: Agent, namespace: str, now: float) -> DiagnosticStatus:
         "prediction error": figure(quality.get("error")),
         "error of holding the last value": figure(quality.get("hold_error")),
         "step time (ms)": figure(1e3 * last.seconds if last else None),
+        "plan age": last.plan_age if last else "",
         "rounds": last.rounds if last else "",
         "fallbacks": agent.recorder.fallbacks,
         "silent neighbours": " ".join(silent),

@@ -32,7 +32,9 @@ def timing(scenario: Scenario, log: Log | None) -> Timing:
     )
     control, lines, warnings = scenario.control, [line], []
     divided = control.region < len(scenario.agents)
-    smaller = sweep_cost(topology, dataclasses.replace(control, region=min(control.region, _REGION)))
+    smaller = sweep_cost(
+        topology, dataclasses.replace(control, region=min(control.region, _REGION))
+    )
     helps = control.solver == "sweep" and smaller != cost
     region = f"set control.region: {_REGION}, " * helps
     if cost.setup_bytes > _LARGE_MESSAGE:

@@ -6,6 +6,7 @@ from ...learning.identifiability import describe
 from ...logs.log import Log
 from ...scenario.model import Scenario
 from .examination import examine, verdict
+from .links import link_cost
 from .timing import timing
 
 MOST_WARNINGS = 20
@@ -34,7 +35,8 @@ class Check:
 def check_scenario(scenario: Scenario, log: Log | None, notes: list[str]) -> Check:
     costs = timing(scenario, log)
     found = None if log is None else examine(scenario, log, thorough=not costs.errors)
-    warnings = (*(found.warnings if found else ()), *costs.warnings)
+    links = link_cost(scenario, log, found.plant if found and not found.errors else {})
+    warnings = (*(found.warnings if found else ()), *links.warnings, *costs.warnings)
     errors = (*costs.errors, *(found.errors if found else ()))
     size = f"{scenario.name}: agents {len(scenario.agents)}, edges {len(scenario.topology.edges)}"
     parts = [
@@ -47,7 +49,7 @@ def check_scenario(scenario: Scenario, log: Log | None, notes: list[str]) -> Che
         found.loop.lines if found else [],
         [f"note: {note}" for note in notes],
         found.data.lines() if found else [_no_data(scenario)],
-        [size, *costs.lines, *(describe(scenario, log) if log is not None else ())],
+        [size, *costs.lines, *links.lines, *(describe(scenario, log) if log is not None else ())],
     ]
     lines = [line for part in parts if part for line in ("", *part)][1:]
     return Check(tuple(lines), warnings, errors, found.loop.stable if found else None)
