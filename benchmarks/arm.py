@@ -53,7 +53,7 @@ def draw(result: netdeepc.Result, path: Path) -> None:
         np.cumsum(np.c_[np.zeros(len(angles)), LENGTHS * part], axis=1)
         for part in (np.sin(directions), -np.cos(directions))
     )
-    poses = range(50, 231, 20)
+    poses = range(165, 296, 13)
     for count, k in enumerate(poses, 1):
         shade = str(0.85 - 0.7 * (count / len(poses)) ** 3)
         axes["a"].plot(x[k], z[k], "o-", color=shade, linewidth=5, markerfacecolor="white")
@@ -74,8 +74,9 @@ def draw(result: netdeepc.Result, path: Path) -> None:
 
 
 def main() -> None:
-    gains, rows = tune(), []
-    for label, delay in (("tuned PID, no delay", 0.0), ("the same PID, 4 ms late", PERIOD)):
+    rows = []
+    for label, delay in (("PID, tuned with no delay", 0.0), ("PID, tuned with 4 ms", PERIOD)):
+        gains = tune(delay)
         error, roughness = np.median([follow(gains, seed, delay) for seed in SEEDS], axis=0)
         rows.append((label, 1e3 * error, roughness, ""))
     for seed in SEEDS:

@@ -1,7 +1,7 @@
 """The arm's baseline: one PID a joint, tuned on the very path on which it is judged.
 
-It is given what helps a PID most: the path's velocity, the drive's velocity, anti-windup, a
-low-pass filter on its output that the tuning is free to use, and no delay at all.
+It is given what helps a PID most: the path's velocity, the drive's velocity, anti-windup, and a
+low-pass filter on its output that the tuning is free to use.
 """
 
 import sys
@@ -19,7 +19,7 @@ from arm_model import TORQUE_LIMITS, Arm  # noqa: E402
 PATH = np.loadtxt(ROOT / "config" / "arm_path.csv", delimiter=",", skiprows=1)
 SAMPLE_TIME = 0.02
 SETTLING = 100  # steps for which the path rests; after a collection, the arm still swings at first
-# Rows are P, I, D and the filter's time constant; columns are the joints. ``tune`` found them.
+# Rows are P, I, D and the filter's time constant; columns are the joints. Tuned for no delay.
 GAINS = np.array([[165, 108, 22.9], [3620, 3020, 1296], [22.1, 5.75, 1.96], [7e-4, 1.2e-3, 1.3e-3]])
 
 
@@ -55,11 +55,11 @@ def follow(gains: np.ndarray, seed: int = 0, delay: float = 0.0) -> Score:
     return score(np.array(angles), np.array(torques))
 
 
-def tune(start: np.ndarray = GAINS, runs: int = 500) -> np.ndarray:
+def tune(delay: float, start: np.ndarray = GAINS, runs: int = 1200) -> np.ndarray:
     """The gains with the least error."""
 
     def cost(logs: np.ndarray) -> float:
-        return float(np.log(follow(np.exp(logs).reshape(start.shape)).error))
+        return float(np.log(follow(np.exp(logs).reshape(start.shape), delay=delay).error))
 
     first = np.log(start).ravel()
     simplex = np.vstack([first, first + 0.4 * np.eye(first.size)])

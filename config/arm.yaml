@@ -9,12 +9,13 @@ defaults:
   reference: arm_path.csv
   Q: [1.0e+6, 0]
   R: 0.01
-  R_change: 10
   u_safe: 0
   x_min: [-2, null]
   x_max: [2, null]
+# A lighter link needs gentler moves, or a torque that comes a few milliseconds late makes it ring.
 agents:
   shoulder:
+    R_change: 8
     u_min: -12
     u_max: 12
     hardware:
@@ -24,6 +25,7 @@ agents:
       inputs:
         torque: {topic: effort_controller/commands, type: Float64MultiArray, index: 0}
   elbow:
+    R_change: 25
     u_min: -6
     u_max: 6
     hardware:
@@ -33,6 +35,7 @@ agents:
       inputs:
         torque: {topic: effort_controller/commands, type: Float64MultiArray, index: 1}
   wrist:
+    R_change: 160
     u_min: -2
     u_max: 2
     hardware:

@@ -56,9 +56,9 @@ class ArmNode(Node):
             effort=arm.effort.tolist(),
         )
         message.header.stamp = stamp
-        self.states.publish(message)
         if self.clock:
             self.clock.publish(Clock(clock=stamp))
+        self.states.publish(message)
 
 
 def main() -> None:

@@ -90,8 +90,11 @@ class Telemetry:
         """The tick, and the values in the order of the names."""
         if isinstance(record, Step):
             tick = record.step + (record.origin if self._realtime else self._first_step)
-            parts = record.states, record.disturbances, record.inputs, record.target_states
-            return tick, np.concatenate(parts)
+            targets, wanted = record.target_states, record.setpoint
+            targets = np.where(np.isnan(wanted), targets, wanted) if len(wanted) else targets
+            return tick, np.concatenate(
+                [record.states, record.disturbances, record.inputs, targets]
+            )
         row, untargeted = record.row, np.full(self._states, np.nan)
         signals = row[: self._states], row[len(row) - self._others :]
         return record.step + (not self._realtime), np.concatenate([*signals, untargeted])
