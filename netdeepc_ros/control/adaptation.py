@@ -24,10 +24,11 @@ from ..learning.predictor import Predictor
 from ..scenario.model import AgentSettings
 from .estimator import Estimator
 
-_SURPRISE, _UNEASE = 5.0, 4.5  # standard deviations: of one innovation, and of a correlation
+_SURPRISE, _UNEASE = 5.0, 4.2  # standard deviations: of one innovation, and of a correlation
 _LEAST_NOISE = 1e-4  # in spreads
 _MEMORY, _REPLAYED = 0.97, 30
 _EVIDENCE, _BETTER = 8.0, 0.98  # by which the squared error must fall: in χ², and as a factor
+_MISFIT = 0.1
 _HEARD = 0.7  # the effect of a probe, in standard deviations of the noise
 _PROBING_STEPS, _ALERT_STEPS = 20, 300
 
@@ -50,8 +51,11 @@ class Adaptation:
         self._used[: settings.state_count] = self._used[settings.own_inputs] = True
         self._scale = predictor.spread[:n]
         self._since, self._mean = _ALERT_STEPS, predictor.mean * settings.control.offset_free
+        self._misfit: Array = np.zeros(n)
         self._recent: deque[_Sample] = deque(maxlen=_REPLAYED)
-        self._correlation, self._energy = np.zeros((2, n, int(self._used.sum())))
+        self._correlation, self._energy = np.zeros((2, n * self._used.sum() + 2))
+        columns, states = np.arange(len(self._used)), settings.state_count
+        self._kinds = np.array([(columns >= n) & (columns < states), columns >= states], float)
         self.offer: Predictor | None = None
         self._wake(predictor.mean[None], 0)
         seed = settings.collection.seed, 1, zlib.crc32(spec.name.encode())
@@ -90,8 +94,11 @@ class Adaptation:
             left = left - response @ self._change
             variance = variance + ((response @ self._covariance) * response).sum(axis=1)
         self._since += 1
+        # Errors that persist are partly what no linear predictor explains, and count as noise.
+        noise = np.sqrt(noise**2 + _MISFIT * self._misfit)
+        self._misfit = 0.5 * (self._misfit + left**2)
         sudden = bool((left**2 > _SURPRISE**2 * variance).any())
-        if sudden or self._correlated(past[-1], left / np.sqrt(variance)):
+        if sudden or self._correlated(sample.past, left, np.sqrt(variance)):
             if not alert:
                 self._wake(sample.past, len(gain))
             self._doubt(np.abs(left) + noise, noise)
@@ -102,15 +109,21 @@ class Adaptation:
         if self._since < _ALERT_STEPS:
             self._learn(sample, estimator, noise)
             old, new = self._errors
-            self.offer = self._changed() if new < min(old - _EVIDENCE, _BETTER * old) else None
+            self.offer = self._changed() if new < old - _EVIDENCE else None
 
-    def _correlated(self, row: Array, error: Array) -> bool:
-        """Whether the errors of late have followed a signal more closely than chance allows."""
-        signals = (row - self._mean)[self._used]
+    def _correlated(self, past: Array, error: Array, deviation: Array) -> bool:
+        """Whether the errors of late have followed a signal, or the whole predicted effect of the
+        inputs or of the neighbours, more closely than chance allows."""
+        moved, error = past - self._mean, error / deviation
         if self._settings.control.offset_free:  # a constant error is no news then
-            self._mean = self._mean + (1 - _MEMORY) * (row - self._mean)
-        self._correlation = _MEMORY * self._correlation + np.outer(error, signals)
-        self._energy = _MEMORY**2 * self._energy + signals**2
+            self._mean = self._mean + (1 - _MEMORY) * moved[-1]
+        effects = self._kinds @ (self._predictor.gain * moved).sum(axis=1).T
+        effects /= self._scale * deviation
+        signals = moved[-1, self._used]
+        scores = np.append(np.outer(error, signals), effects @ error)
+        energies = np.append(np.tile(signals**2, self._n), (effects**2).sum(axis=1))
+        self._correlation = _MEMORY * self._correlation + scores
+        self._energy = _MEMORY**2 * self._energy + energies
         return bool((self._correlation**2 > _UNEASE**2 * self._energy).any())
 
     def _learn(self, sample: _Sample, estimator: Estimator, noise: Array) -> None:
@@ -119,7 +132,7 @@ class Adaptation:
         left = sample.error - response @ self._change
         squares = ((np.array([sample.error, left]) / noise) ** 2).sum(axis=1)
         self._errors = self._errors + squares
-        if self._errors[1] > self._errors[0]:  # early misses are not held against it
+        if self._errors[1] >= _BETTER * self._errors[0]:  # early misses are not held against it
             self._errors[:] = 0.0
         moved = self._covariance @ response.T
         step = np.linalg.solve(response @ moved + np.diag(noise**2), moved.T).T

@@ -26,8 +26,8 @@ _SPARE = 2  # rows beyond the unknowns, without which any fit looks exact
 _ROWS_AN_UNKNOWN = 2.5
 _EXCERPT_ROWS, _EXCERPT_BLOCKS = 4000, 20
 _GOOD_ENOUGH = 0.03  # of the error of holding the last value
-# Factors on the error of the response. In a network a longer window is a risk, and must earn more.
-_SPOILT, _WORTH, _WORTH_IN_A_NETWORK = 1.1, 0.95, 0.7
+# Factors on the error of the response. A longer window is a risk in a network, or when adapting.
+_SPOILT, _WORTH, _WORTH_THE_RISK = 1.1, 0.95, 0.7
 _LARGE = 60.0  # in χ²: a gain that is looked into after two windows that did not pay
 _LEAP = 9.0  # in log variance: a gain that even a good predictor must not forgo
 _USELESS = 0.5
@@ -169,13 +169,14 @@ def _lengthened(
     agents two hops away, and a fit that chases it invents unstable modes.
     """
     misses, present = 0, _assemble(plain, equations, log)
-    error, worth = free_run(present, log), _WORTH_IN_A_NETWORK if settings.neighbours else _WORTH
+    wary = bool(settings.neighbours) or settings.control.adapt
+    error, worth = free_run(present, log), _WORTH_THE_RISK if wary else _WORTH
     for window in range(2, settings.control.window + 1):
         regression = Regression(log, window, plain.mean, plain.spread, used)
         short_episodes = window > 2 and regression.rows < 0.6 * len(log)
         if short_episodes or regression.rows < _ROWS_AN_UNKNOWN * regression.size:
             break
-        good = bool(settings.neighbours) and error.whole < _GOOD_ENOUGH
+        good = wary and error.whole < _GOOD_ENOUGH
         bar = _LEAP if good else -np.inf if misses < 2 else _LARGE / regression.rows
         longer = list(equations)
         for state, short in enumerate(equations):
