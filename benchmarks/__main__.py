@@ -7,7 +7,8 @@ import sys
 
 from netdeepc_ros.nodes.environment import prepare
 
-USUAL = ("peers", "bounds", "scale", "crowd", "noise", "delay", "latency", "faults", "logs", "arm")
+USUAL = ("peers", "bounds", "scale", "crowd", "delay", "latency", "faults", "logs", "arm")
+USUAL += ("gallery", "building", "adapt", "reactor")
 LONG = ("repeat", "soak", "schedules", "healthy")
 
 

@@ -14,11 +14,13 @@ SEEDS = range(100, 105)  # none was used in development
 
 def _pid_scores(case: Case) -> np.ndarray:
     """A row a seed: the figure, and the inputs' moves."""
+    if case.rival:
+        return np.array([case.rival(seed) for seed in SEEDS])
     if not case.pid:
         return np.full((len(SEEDS), 2), np.nan)
     gains = tuned_pid(case, SEEDS[0])
     scenarios = [case.scenario(seed) for seed in SEEDS]
-    return np.array([case.under(pid(s, gains, setpoints(s)), s) for s in scenarios])
+    return np.array([case.under(pid(case, s, gains, setpoints(s)), s) for s in scenarios])
 
 
 def over_lqg(case: Case, seeds: range) -> tuple[np.ndarray, np.ndarray]:

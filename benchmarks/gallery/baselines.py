@@ -31,7 +31,7 @@ def lqg(scenario: Scenario) -> Law:
     return law
 
 
-def pid(scenario: Scenario, gains: np.ndarray, wanted: np.ndarray) -> Law:
+def pid(case: Case, scenario: Scenario, gains: np.ndarray, wanted: np.ndarray) -> Law:
     """One an agent, on its first state, with anti-windup. A second state is taken as the rate.
 
     ``gains`` are P, I and D, and the time constant in steps of a filter on the output.
@@ -39,6 +39,7 @@ def pid(scenario: Scenario, gains: np.ndarray, wanted: np.ndarray) -> Law:
     specs = list(scenario.agents.values())
     starts = np.cumsum([0, *(len(spec.states) for spec in specs)])
     first = np.array([start for start, spec in zip(starts, specs) if spec.inputs])
+    first = first[::-1] if case.crossed else first
     low, high, nominal = (
         np.hstack([getattr(spec, key) for spec in specs]) for key in ("u_min", "u_max", "u_nominal")
     )
@@ -70,7 +71,7 @@ def tuned_pid(case: Case, seed: int, runs: int = 80) -> np.ndarray:
 
     def value(logs: np.ndarray) -> float:
         return float(
-            np.log(min(case.under(pid(scenario, gains(logs), wanted), scenario).value, 1e99))
+            np.log(min(case.under(pid(case, scenario, gains(logs), wanted), scenario).value, 1e99))
         )
 
     simplex = np.vstack([np.zeros(free.sum()), np.eye(free.sum())])

@@ -27,7 +27,7 @@ class Rig(Protocol):
 
 
 class Score(NamedTuple):
-    """``value`` is the case's figure. ``move`` is the inputs' mean change a step, later on."""
+    """``value`` is the case's figure. ``move`` is the root mean square of an input's steps."""
 
     value: float
     move: float
@@ -39,7 +39,8 @@ class Case:
 
     With no ``unit`` the figure is the quadratic cost. With one, it is the root mean square of the
     true error from the set-points after ``settling`` steps, times ``factor``. ``pid`` holds the
-    gains (P, I, D) from which that baseline's tuning starts; a zero stays zero.
+    gains (P, I, D) from which that baseline's tuning starts; a zero stays zero. With ``crossed``,
+    each PID works on the other agent's error. A ``rival`` scores a PID that is tuned already.
     """
 
     name: str
@@ -49,6 +50,8 @@ class Case:
     unit: str = ""
     factor: float = 1.0
     settling: int = 0
+    crossed: bool = False
+    rival: Callable[[int], Score] | None = None
     lqg: Callable[[Scenario], Law] | None = None
 
     def scenario(self, seed: int) -> Scenario:
@@ -88,7 +91,7 @@ class Case:
         return self._score(scenario, np.array(outputs), np.array(inputs))
 
     def _score(self, scenario: Scenario, outputs: np.ndarray, inputs: np.ndarray) -> Score:
-        move = float(np.abs(np.diff(inputs[len(inputs) // 2 :], axis=0)).mean())
+        move = float(np.sqrt(np.mean(np.diff(inputs[self.settling :], axis=0) ** 2)))
         if self.unit:
             errors = (outputs - setpoints(scenario))[self.settling :]
             return Score(self.factor * float(np.sqrt(np.nanmean(errors**2))), move)

@@ -9,9 +9,10 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import yaml
 from scipy.linalg import expm
 
-from .case import Case
+from .case import Case, Score
 
 _ROOT = Path(__file__).resolve().parents[2]
 
@@ -75,11 +76,14 @@ def tanks() -> Case:
     }
     document |= {"sample_time": 10, "steps": 300, "plant": plant}
     name = "quadruple tank, non-minimum phase, no weights"
-    return Case(name, document, (0.5, 0.002, 0), unit="mm", factor=10, settling=150)
+    return Case(name, document, (0.5, 0.002, 0), unit="mm", factor=10, settling=150, crossed=True)
 
 
 class Heaters:
-    """The simulated board of the ``tclab`` package, whose sensors step by 0.32 K."""
+    """The simulated board of the ``tclab`` package, whose sensors step by 0.32 K.
+
+    They round down. No controller can know that, so half a step is taken off the true values.
+    """
 
     def __init__(self, seed: int) -> None:
         from tclab import TCLabModel
@@ -91,7 +95,7 @@ class Heaters:
 
     @property
     def outputs(self) -> np.ndarray:
-        return np.array([self._board._T1, self._board._T2], dtype=float)
+        return np.array([self._board._T1, self._board._T2]) - 0.3223 / 2
 
     def measure(self) -> np.ndarray:
         return np.array([self._board.T1, self._board.T2])
@@ -104,10 +108,9 @@ class Heaters:
 
 def heaters() -> Case:
     document = _chain(["one", "two"], states=["T"], inputs=["Q"], u_min=0, u_max=100, Q=1, R=0.002)
-    later = [{"time": 900, "setpoint": [50]}]
-    document["agents"] = {"one": {"setpoint": [44], "schedule": later}, "two": {"setpoint": [39]}}
+    document["agents"] = {"one": {"setpoint": [44]}, "two": {"setpoint": [39]}}
     document |= {"sample_time": 3, "steps": 500}
-    return Case("two heaters (tclab)", document, (10, 0.07, 0), Heaters, "K", settling=150)
+    return Case("two heaters (tclab)", document, (10, 0.07, 0), Heaters, "K", settling=300)
 
 
 class Water:
@@ -185,13 +188,17 @@ class Arm:
 
 
 def arm() -> Case:
-    joints = {"shoulder": (12, 0.5), "elbow": (6, -0.4), "wrist": (2, 0.6)}
-    agents = {
-        name: {"u_min": -limit, "u_max": limit, "setpoint": [angle, None], "R": 1 / limit**2}
-        | {"schedule": [{"time": 3, "setpoint": [-angle / 2, None]}]}
-        for name, (limit, angle) in joints.items()
-    }
-    document = {"defaults": {"states": 2, "inputs": 1, "Q": [1000, 0]}, "agents": agents}
-    document |= {"sample_time": 0.02, "steps": 250, "control": {"preview": False}}
-    document["edges"] = [list(pair) for pair in itertools.combinations(joints, 2)]
-    return Case("a three-link arm (MuJoCo)", document, (20, 30, 1), Arm, "mrad", 1000, 50)
+    """The shipped scenario without its topics, beside one PID a joint that is tuned on its path."""
+    from .. import arm_pid
+
+    document = yaml.safe_load((_ROOT / "config" / "arm.yaml").read_text())
+    document["defaults"]["reference"] = _ROOT / "config" / "arm_path.csv"
+    for agent in document["agents"].values():
+        del agent["hardware"]
+
+    def rival(seed: int) -> Score:
+        error, roughness = arm_pid.follow(arm_pid.GAINS, seed)
+        return Score(1e3 * error, roughness)
+
+    name = "a three-link arm on a path (MuJoCo)"
+    return Case(name, document, None, Arm, "mrad", 1e3, arm_pid.SETTLING, rival=rival)

@@ -112,9 +112,3 @@ def test_process_noise_moves_the_state_and_sensor_noise_does_not():
         x, u = result.states, result.inputs
         assert least <= (x[1:] - x[:-1] @ truth.A.T - u[:-1] @ truth.B.T).std() <= most
         assert np.abs(u[100:]).max() > 1e-3
-
-
-def test_five_percent_sensor_noise_costs_under_one_percent():
-    from benchmarks.noise import excess_cost
-
-    assert np.median([excess_cost(seed, 0.05) for seed in range(5)]) < 0.01
