@@ -57,9 +57,10 @@ class Sensor:
     def take(self, value: float, stamp: float | None, now: float) -> None:
         queued = self.queued_until - self._period <= now < self.queued_until
         self._arrivals.append((now, 0.0 if stamp is None or queued else now - stamp))
-        # No sample was taken after it arrived, whatever its stamp says.
-        time = now if stamp is None or self._held else min(stamp, now)
-        self._newest = max(self._newest, time)
+        # A stamp may lead a little, since a simulator's state may come before its clock.
+        lead = 0.0 if "ahead of" in self._texts else _FRESH * self._period
+        time = now if stamp is None or self._held or stamp > now + lead else stamp
+        self._newest = max(self._newest, min(time, now))
         if not math.isfinite(value):
             self._samples.append((time, value))
             return

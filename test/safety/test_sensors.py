@@ -222,3 +222,13 @@ def test_a_noise_free_cart_that_friction_brings_to_rest_is_not_frozen(per_tick):
             sensors.all[1].take(max(speed - 0.6 * moving, 0.0), now, now)
             reading = sensors.read(now + 0.006, [None, None])
             assert not sensors.warnings and not (reading and reading.fault)
+
+
+def test_a_simulators_states_keep_their_stamps_when_they_come_before_its_clock():
+    sensors = Sensors(SPEC.hardware.states[:1], 1, PERIOD)
+    for tick in range(100, 110):
+        for part in range(-3, 2):  # all five arrive while the clock still shows the first's time
+            stamp = (tick + part / 5) * PERIOD
+            sensors.all[0].take(stamp, stamp, (tick - 0.8) * PERIOD)
+        reading = sensors.read((tick + 0.2) * PERIOD, [None])
+        assert reading.values == pytest.approx([tick * PERIOD]) and not sensors.warnings

@@ -273,16 +273,20 @@ class Rig(Machine):
         return settled and process.inner.supervisor.engaged and "#" not in process.name
 
     def _fresh(self, sent_at, now):
-        """In a pause the plant's time stands still, and an input is as old as the plant feels."""
-        paused = sum(
-            max(
-                min(now, self.world.begin + f.at + f.lasts) - max(sent_at, self.world.begin + f.at),
-                0,
-            )
-            for f in self.world.faults
-            if f.kind == "pause"
-        )
-        return now - sent_at - paused <= WITHIN + STEP * self.world.simulated
+        """In a pause the plant's time stands still, and an input is as old as the plant feels.
+
+        A clock that is set back while it is stopped looks just like a pause to everyone.
+        """
+        world, paused = self.world, 0.0
+        since, until = sent_at - world.begin, now - world.begin
+        for f in world.faults:
+            if f.kind == "pause":
+                paused += max(min(until, f.at + f.lasts) - max(since, f.at), 0)
+            elif f.kind == "clock_jump" and f.detail < 0 and since < f.at < until:
+                stops = (s for s in world.faults if s.kind == "clock_stop")
+                hidden = any(s.at - STEP < f.at < s.at + s.lasts < until for s in stops)
+                paused += min(-f.detail, WITHIN) * hidden
+        return now - sent_at - paused <= WITHIN + STEP * world.simulated
 
     def _judge_sender(self, cart, sender, sent_at):
         driver, since = self._drivers[cart]
