@@ -37,6 +37,7 @@ class Estimator:
         self._scale, self.newest = predictor.spread[:n], slice((window - 1) * n, window * n)
         self._size = size = (window + offset_free) * n
         self.disturbance: Array | None = np.zeros(n) if offset_free else None
+        self._load: Array | None = None
         self.innovation: Array = np.zeros(n)
         self.spread: Array = np.maximum(predictor.residual, EXACT) * self._scale
         self.calm_spread, self.filtering = self.spread, not predictor.exact
@@ -116,8 +117,15 @@ class Estimator:
         self.spread = np.sqrt(expected.diagonal()) * self._scale
         self._gain = self.gain * np.resize(self._scale, len(self.gain))[:, None] / self._scale
 
+    def rest_at(self, equilibrium: Array) -> None:
+        """Allow for the load that makes this row of the local log an equilibrium."""
+        resting = np.tile(equilibrium, (self._predictor.window, 1))
+        self._load = equilibrium[: self._n] - self._predictor.predict(resting)
+
     def _predict(self, past: Array) -> Array:
         prediction = self._predictor.predict(past)
+        if self._load is not None:
+            prediction += self._load
         return prediction if self.disturbance is None else prediction + self.disturbance
 
     def preview(self, past: Array, measured: Array) -> Array:

@@ -17,6 +17,7 @@ from scipy.linalg import lapack
 
 from ..core.arrays import Array
 from ..logs.log import Log
+from .predictor import EXACT, Noise, Predictor
 from .whitening import STARTS, STEADY_STARTS, Colour, Whitener
 
 _CLEANEST = 1e-3  # in spreads: the ridge stands for sensor noise of the fit's error, up to this
@@ -180,3 +181,32 @@ def fit(regression: Regression, state: int, may_drift: bool) -> Generator[None, 
         found.append(_refined(equation, 2))
         yield
     return _refined(min(found, key=lambda equation: equation.misfit))
+
+
+def assemble(plain: Predictor, equations: list[Equation], log: Log) -> Predictor:
+    """The predictor with one of these equations for each state."""
+    n, columns = len(equations), len(plain.spread)
+    window = max(equation.regression.window for equation in equations)
+    rows, doubts = np.zeros((n, window * columns + 1)), []
+    variances = np.zeros((3, n))
+    for k, equation in enumerate(equations):
+        matrix = plain.spread[k] * equation.regression.to_gain()
+        matrix = np.pad(matrix, ((len(rows[k]) - len(matrix), 0), (0, 0)))
+        row, doubt = matrix @ equation.coefficients, matrix @ equation.doubt
+        row[(window - 1) * columns + k] += 1.0
+        variances[:, k] = np.multiply(
+            equation.colour.shares, equation.variance * plain.spread[k] ** 2
+        )
+        row[-1] *= not equation.through_origin
+        rows[k] = row
+        doubts.append(doubt)
+    predictor = replace(
+        plain,
+        gain=rows[:, :-1].reshape(n, window, columns),
+        offset=rows[:, -1],
+        noise=Noise(*variances),
+        doubt=tuple(doubts),
+    )
+    runs = log.windows(window + 1)
+    error = (runs[:, -1, :n] - predictor.predict(runs[:, :-1])).std(axis=0)
+    return replace(predictor, residual=np.maximum(error / plain.spread[:n], 2 * EXACT))
