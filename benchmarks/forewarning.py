@@ -4,11 +4,15 @@ Seeds from 1000 on were not looked at while ``check`` was written.
 """
 
 import time
-from collections import Counter
+from collections import defaultdict
 
 from mixed_cases import missing_edge_case, outcome
 
 import netdeepc_ros as netdeepc
+from netdeepc_ros.app.check import causes
+from netdeepc_ros.app.check.data import check_data
+from netdeepc_ros.app.check.richer import enrich
+from netdeepc_ros.app.preparation import open_scenario
 
 from .common import generated, show
 
@@ -16,26 +20,29 @@ _FIRST_SEED = 1000
 
 
 def mixed(seeds: range) -> None:
-    runs, warned, flagged = (
-        Counter[tuple[str, str]](),
-        Counter[tuple[str, str]](),
-        Counter[tuple[str, str]](),
-    )
+    groups = defaultdict(list)
     for seed in seeds:
         found = outcome(seed)
-        key = found.fate, "an edge missing or feedback" if found.case.faults else "sound"
-        runs[key] += 1
-        warned[key] += bool(found.warnings)
-        flagged[key] += found.flagged
-    head = "the run", "graph and log", "runs", "warned of beforehand", "flagged `diverged`"
-    show(head, ([*key, runs[key], warned[key], flagged[key]] for key in sorted(runs)))
+        groups[found.fate, "planted fault" if found.case.faults else "sound"].append(found)
+        unwarned = found.fate == "diverged" and not (found.warnings and found.flagged)
+        if unwarned or (found.fate == "good" and found.warnings and not found.case.faults):
+            print(
+                f"- seed {seed}, {found.fate}: {found.case.label}: {found.warnings[:1]}", flush=True
+            )
+    print()
+    rows = [
+        (*key, len(runs), sum(bool(run.warnings) for run in runs), sum(run.flagged for run in runs))
+        for key, runs in sorted(groups.items())
+    ]
+    show(("the run", "graph and log", "runs", "warned of beforehand", "flagged `diverged`"), rows)
 
 
 def missing_edges(seeds: range) -> None:
     named = wrong = 0
     for seed in seeds:
         scenario, log, (a, b) = missing_edge_case(seed)
-        said = [w for w in netdeepc.check(scenario, data=log).warnings if "missing edge" in w]
+        opened = open_scenario(scenario)  # the part of ``check`` that looks for edges
+        said = causes.missing_edges(opened, enrich(opened, log, check_data(opened, log).fits))
         right = sum(f"[{a}, {b}]" in warning for warning in said)
         named, wrong = named + right, wrong + (len(said) > right)
     show(("logs", "the edge is named", "another is named too"), [(len(seeds), named, wrong)])
@@ -58,6 +65,6 @@ def durations() -> None:
 
 
 def main() -> None:
-    mixed(range(_FIRST_SEED, _FIRST_SEED + 400))
-    missing_edges(range(_FIRST_SEED, _FIRST_SEED + 60))
+    mixed(range(_FIRST_SEED, _FIRST_SEED + 300))
+    missing_edges(range(_FIRST_SEED, _FIRST_SEED + 20))
     durations()

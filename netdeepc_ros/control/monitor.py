@@ -16,7 +16,8 @@ from .estimator import Estimator
 # log, spreads of the state, and a share of the state's move in that step.
 _UNLIKELY, _VISIBLE, _OF_THE_MOVE = 4.0, 0.01, 0.2
 _EVERY = 3  # steps between looks at the prediction
-_MEMORY = 0.1  # share of each look in the running share of misses
+_MEMORY = 0.08  # share of each look in the running means
+_LASTING = 0.8  # of the misses' mean size; smaller ones are a knock that is dying away
 _SUSTAINED, _OVER = 0.6, 0.1  # shares of misses at which a mismatch begins and ends
 
 _USUAL = 3.0  # spreads from the target that the log itself has seen
@@ -25,7 +26,7 @@ _USUAL = 3.0  # spreads from the target that the log itself has seen
 _UNFORESEEN, _EXPONENTIAL, _ANYHOW = 4, 9, 24
 _ADAPTING = 7  # in place of the first, since a new predictor may yet catch the plant
 _SWING = 200  # steps for which a plant must stay near to count as back, and not as swinging by
-_JUMP = 9  # steps; three doublings in fewer are a knock, and not yet a runaway
+_JUMP = 3  # steps; three doublings in fewer are a knock, and not yet a runaway
 
 
 class Monitor:
@@ -50,7 +51,7 @@ class Monitor:
         self._states: list[float] = []
         self._target: list[float] = []
         self._errors = [0.0] * len(self._scales)
-        self._steps, self._misses, self._mismatch = 0, 0.0, False
+        self._steps, self._misses, self._size, self._mismatch = 0, 0.0, 0.0, False
 
     def admit(self, listeners: bool, samples: int, *, whole: bool) -> None:
         """Refuse hardware whose inputs moved neither its own states nor those of ``listeners``.
@@ -106,7 +107,10 @@ class Monitor:
         ]
         self._misses += _MEMORY * (bool(missed) - self._misses)
         self._growth.missed_at = self._steps if missed else self._growth.missed_at
-        if self._mismatch != (self._misses > (_OVER if self._mismatch else _SUSTAINED)):
+        size = max((abs(errors[k]) / calm[k] for k in missed), default=0.0)
+        self._size += _MEMORY * (size - self._size)
+        begins = self._misses > _SUSTAINED and size > _LASTING * self._size
+        if self._misses < _OVER if self._mismatch else begins:
             self._mismatch = not self._mismatch
             self._raise_flags()
             if self._mismatch:
@@ -165,7 +169,7 @@ class _Growth:
 
     def _is_runaway(self) -> bool:
         at, count = self._doubled, len(self._doubled)
-        if count >= self._unforeseen and self.missed_at >= at[-3] and at[-1] - at[-4] >= _JUMP:
+        if count >= self._unforeseen and self.missed_at >= at[-4] and at[-1] - at[-4] >= _JUMP:
             return True
         steady = count >= _EXPONENTIAL and 2 <= at[-1] - at[-5] <= 1.25 * (at[-5] - at[-9])
         return steady or count >= _ANYHOW

@@ -23,7 +23,7 @@ _LEAST_DITHER = 0.25  # share of an input under feedback that must be random
 _MATERIAL = 0.15  # share of the variance that is left, which further terms must explain
 _CURVED = 0.2  # of the inputs' and states' linear effect, in standard deviations
 _ROWS_AN_UNKNOWN = 5
-UNDER_FEEDBACK = (
+_UNDER_FEEDBACK = (
     "an existing controller seems to have set {0}, so the log shows that controller more than the "
     "plant; log again with random steps added to {0}, about as large as its usual moves"
 )
@@ -45,6 +45,7 @@ class Diagnosis:
     shifts: dict[str, int]
     excitation: tuple[Excitation, ...]
     warnings: tuple[str, ...]
+    under_feedback: bool = False
 
 
 def diagnose(settings: AgentSettings, log: Log, predictor: Predictor) -> Diagnosis:
@@ -59,11 +60,13 @@ def diagnose(settings: AgentSettings, log: Log, predictor: Predictor) -> Diagnos
         return Diagnosis({}, excitation, ())
     shifts = _shifts(settings, part, max(window, 2))  # so that a hidden state is no delay
     warnings = _timing(shifts, settings.control.window)
+    controlled = False
     if not (predictor.exact or shifts):
         fits = _Fits(settings, part, 2)
         for i, found in enumerate(excitation):
             if fits.is_controlled(i) and fits.share(i) < _LEAST_DITHER:
-                warnings.append(UNDER_FEEDBACK.format(found.signal))
+                warnings.append(_UNDER_FEEDBACK.format(found.signal))
+                controlled = True
             elif found.share < _LEAST_SHARE:
                 warnings.append(
                     f"thin excitation: only {found.share:.1%} of {found.signal} is independent of "
@@ -77,7 +80,7 @@ def diagnose(settings: AgentSettings, log: Log, predictor: Predictor) -> Diagnos
                 "collection.amplitude"
             )
     who = tuple(f"agent '{settings.spec.name}': {warning}" for warning in warnings)
-    return Diagnosis(shifts, excitation, who)
+    return Diagnosis(shifts, excitation, who, controlled)
 
 
 def why_refused(settings: AgentSettings, log: Log) -> list[str]:
@@ -87,7 +90,7 @@ def why_refused(settings: AgentSettings, log: Log) -> list[str]:
         return []
     fits, inputs = _Fits(settings, part, 2), settings.spec.input_columns
     return _timing(_shifts(settings, part, window), window) or [
-        UNDER_FEEDBACK.format(name) for i, name in enumerate(inputs) if fits.is_controlled(i)
+        _UNDER_FEEDBACK.format(name) for i, name in enumerate(inputs) if fits.is_controlled(i)
     ]
 
 

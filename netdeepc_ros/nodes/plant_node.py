@@ -1,8 +1,9 @@
 """The simulator's node."""
 
 from ..agent.messages import INPUT, MEASUREMENT, PLANT
-from ..results.journal import Journal
-from ..simulation.machines import make_plant
+from ..results.journal import FINDINGS, Journal
+from ..simulation.machines import Job, make_plant
+from ..simulation.waiting_plant import WaitingPlant
 from .bridge import Bridge, Placement
 
 
@@ -10,7 +11,11 @@ class PlantNode(Bridge):
     def __init__(self, place: Placement) -> None:
         scenario = place.scenario
         journal = Journal(place.folder, PLANT, (), scenario.sample_time)
-        super().__init__("plant", place.namespace, make_plant(scenario, place.job), journal, place)
+        # Only a lock-step run that is started as a whole has a session, and one who examines it.
+        waits = place.session != "0" and place.job == Job(collect=True, control=True)
+        examined = (place.folder / FINDINGS).exists
+        plant = WaitingPlant(scenario, examined) if waits else make_plant(scenario, place.job)
+        super().__init__("plant", place.namespace, plant, journal, place)
         for name, spec in scenario.agents.items():
             (self.listen_to if spec.hardware else self.speak_on)([(name, MEASUREMENT)])
             self.listen_to([(name, INPUT), (name, "link")])

@@ -18,12 +18,11 @@ from ..logs.table import read_saved_log, write_table, write_whole
 from ..scenario.load import FORMAT, read_scenario
 from ..scenario.model import Scenario
 from .assemble import annotated, assemble, merge_logs
-from .journal import JournalReader, journal_path, log_path, node_folder
+from .journal import FINDINGS, JournalReader, journal_path, log_path, node_folder
 from .report import render_report
 from .result import Result
 
 ABOUT, SCENARIO = "run.json", "scenario.used.yaml"
-FINDINGS = "findings.json"
 _RESULTS = ("trajectory.csv", "log.csv", "summary.json", "report.html", "agents", "plant", FINDINGS)
 
 

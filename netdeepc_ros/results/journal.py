@@ -18,6 +18,7 @@ from ..agent.records import Adapted, Ended, Event, Learned, Record, Sample, Step
 from ..core.errors import InputError
 from ..logs.table import header_line, row_line, write_whole
 
+FINDINGS = "findings.json"  # in the run folder: what no node recorded
 Entry = tuple[float, Record]  # wall time, record
 _KINDS: dict[str, Any] = {
     kind.__name__: kind for kind in (Learned, Adapted, Step, Truth, Event, Ended)

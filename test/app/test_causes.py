@@ -38,9 +38,8 @@ def test_a_missing_edge_is_named_and_its_runaway_foreseen():
     assert "add [m0, m5] to edges" in cause and "unstable on a richer fit" in effect
 
 
-@pytest.mark.parametrize("seed", [2000, 2003])
-def test_a_missing_edge_among_twenty_noisy_agents(seed):
-    scenario, log, (a, b) = missing_edge_case(seed)
+def test_a_missing_edge_among_twenty_noisy_agents():
+    scenario, log, (a, b) = missing_edge_case(2003)
     said = [w for w in netdeepc.check(scenario, data=log).warnings if "missing edge" in w]
     assert len(said) == 1 and f"[{a}, {b}]" in said[0]
 

@@ -136,3 +136,12 @@ def test_a_plant_function_needs_no_plant_section():
     del scenario["plant"]
     result = netdeepc.run(scenario, plant=lambda x, u: 0.5 * x + u)
     assert result["a.x0"][-1] == pytest.approx(2)
+
+
+@pytest.mark.parametrize("kick", [0.1, 0.5, 5])
+def test_a_kick_that_the_estimator_is_slow_to_forget_is_no_mismatch(kick):
+    scenario = example("chain3", format=2, steps=250)
+    scenario["agents"]["left"]["setpoint"] = [0.2, None]
+    kicks = [{"time": 50, "value": [0, kick]}, {"time": 50.5, "value": [0, 0]}]
+    scenario["plant"] |= {"noise": {"measurement": 3e-3}, "disturbance": {"left": kicks}}
+    assert "mismatch" not in flags(scenario)

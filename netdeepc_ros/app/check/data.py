@@ -12,7 +12,8 @@ from ...logs.log import Log
 from ...scenario.model import AgentSettings, Scenario
 from ...simulation.learned_plant import Fit
 
-_MOST_ROWS, _MOST_LEARNERS = 12, 100
+_MOST_ROWS = 12
+_LARGE, _LEARNERS = 100, 30  # agents; and how many of a larger network learn in full
 _HEADINGS = ("agent", "steps", "error", "holding", "window", "changes", "independent", "verdict")
 
 
@@ -95,7 +96,7 @@ def check_data(scenario: Scenario, log: Log) -> DataCheck:
     for rank, name in enumerate(worst_first):
         settings, predictor = plain[name]
         whole = completed(settings, log)
-        if rank < _MOST_LEARNERS or predictor.exact:
+        if len(plain) <= _LARGE or rank < _LEARNERS or predictor.exact:
             predictor = learn(settings, whole)
         diagnosis = diagnose(settings, log.select(settings.columns_of(())), predictor)
         quality = assess(settings, whole, predictor)

@@ -39,6 +39,9 @@ def examine(scenario: Scenario, log: Log, *, thorough: bool = True) -> Examinati
         return Examination(data, Judgement(), {}, data.warnings, data.errors)
     fits = data.fits
     richer = enrich(scenario, log, fits)
+    # Under feedback every signal follows the same disturbances, and strangers look coupled.
+    controlled = {f.agent for f in data.findings if f.diagnosis and f.diagnosis.under_feedback}
+    richer.missing = [edge for edge in richer.missing if edge[0] not in controlled]
     trials = Trials(scenario, log, fits, richer)
     dead, errors = causes.dead_inputs(scenario, richer, len(log))
     warnings = causes.missing_edges(scenario, richer) + causes.unshared_inputs(scenario, richer)

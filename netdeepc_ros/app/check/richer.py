@@ -58,12 +58,15 @@ def enrich(scenario: Scenario, log: Log, fits: Mapping[str, Fit]) -> Richer:
         strangers, settings = screen.suspects(name), fits[name].settings
         control = settings.control
         suspected += bool(strangers)
+        longer = control.window < AUTO_WINDOW and rank < _FOR_WINDOWS
         if (
-            (strangers and suspected <= _FOR_STRANGERS)
-            or (control.window < AUTO_WINDOW and rank < _FOR_WINDOWS)
+            longer
+            or (strangers and suspected <= _FOR_STRANGERS)
             or (not control.share_inputs and rank < _FOR_INPUTS)
         ):
-            wider = _widened(settings, strangers)
+            wider = _widened(
+                settings, strangers, AUTO_WINDOW if longer else max(fits[name].predictor.window, 2)
+            )
             try:
                 richer.fits[name] = Fit(wider, learn(wider, completed(wider, log)))
             except InputError:
@@ -74,11 +77,10 @@ def enrich(scenario: Scenario, log: Log, fits: Mapping[str, Fit]) -> Richer:
     return richer
 
 
-def _widened(settings: AgentSettings, strangers: Sequence[str]) -> AgentSettings:
+def _widened(settings: AgentSettings, strangers: Sequence[str], window: int) -> AgentSettings:
     name, whole, others = settings.spec.name, settings.topology, (*settings.neighbours, *strangers)
     states = {j: whole.states[j] for j in (name, *others)}
     topology = Topology(states, tuple((name, j) for j in others), whole.inputs)
-    window = max(settings.control.window, AUTO_WINDOW)
     control = dataclasses.replace(
         settings.control, solver="sweep", share_inputs=True, window=window, least_window=1
     )

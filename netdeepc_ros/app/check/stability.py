@@ -16,6 +16,7 @@ from ...learning.least_squares import completed
 from ...logs.log import Log
 from ...scenario.model import AgentSettings, Scenario
 from ...simulation.learned_plant import Fit
+from ...solvers.sweep.cost import sweep_cost
 from ..starting_point import starting_point
 from .causes import as_yaml
 from .figures import Figures, figures
@@ -23,6 +24,7 @@ from .loop import Loop
 from .richer import Richer
 
 _LARGEST_LAW, _MOST_WORK = 900, 25_000  # directions to try, and that times the agents
+_LARGEST_FRONT = 200 << 20  # bytes of the solver's largest matrix
 _REFITS, _FEWEST_REFITS, _REFIT_WORK = 20, 10, 2e8  # the work of each is the loop's order cubed
 _DOUBTFUL = 0.1  # share of unstable refits
 # Growth in a step that counts as none: rounding, and at most what a noisy log cannot resolve.
@@ -62,7 +64,12 @@ class Trials:
         exact = all(fit.predictor.exact for fit in richer.fits.values())
         self._limit = 1 + (_ROUNDING if exact else np.clip(1 / len(log), _ROUNDING, _UNRESOLVED))
         size = law_size(scenario, {name: fit.predictor for name, fit in fits.items()})
-        self.affordable = size <= _LARGEST_LAW and size * len(fits) <= _MOST_WORK
+        whole = dataclasses.replace(scenario.control, region=len(fits))
+        self.affordable = (
+            size <= _LARGEST_LAW
+            and size * len(fits) <= _MOST_WORK
+            and sweep_cost(scenario.topology, whole).front_bytes <= _LARGEST_FRONT
+        )
 
     def judge(self, *, explained: bool) -> Judgement:
         """With ``explained``, a fault of the data has been named, and its cure comes first.
