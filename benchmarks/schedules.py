@@ -8,7 +8,7 @@ from schedules import World, search
 
 from .common import show
 
-SEEDS = range(20_000, 25_000)
+SEEDS = range(30_000, 35_000)
 
 
 def first_notice(mutation: Mutation) -> int | str:

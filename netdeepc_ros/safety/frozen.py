@@ -88,7 +88,8 @@ class FrozenTest:
             dying = np.median(sizes) < 0.1 * np.median(np.abs(changes[:8]))
             return bool(np.median(np.abs(changes[-12:])) >= coarse and not dying), False
         slowing = -np.diff(sizes[-6:-1])
-        braking = (slowing > 0).all() and sizes[-2] < 3 * slowing.mean()  # as friction does
+        # Friction slows a signal evenly, down to zero.
+        braking = slowing.max() < 3 * slowing.min() and sizes[-2] < 3 * slowing.mean()
         return False, bool(sizes[-2:].min() >= coarse and not braking)
 
 

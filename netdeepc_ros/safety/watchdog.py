@@ -96,7 +96,8 @@ class Watchdog(Machine):
 
     def see_clock(self, reading: float, now: float) -> None:
         self._clock = self._clock or PlantClock(self._period)
-        if self._clock.see(reading, now):
+        self._notice_own_absence(now)
+        if self._clock.see(reading, now - self._queueing(now)):
             self.wake = -math.inf
 
     def _plant_time(self, now: float) -> float:
@@ -143,8 +144,7 @@ class Watchdog(Machine):
             barred = self.latch.latched or message.start <= self.latch.reset
             source.position, source.inputs = position, None if barred else inputs
             source.silent, self.engaged = False, True
-            until, age = self._queued
-            sent = self._plant_time(now) - (age if now < until else 0.0)
+            sent = self._plant_time(now) - self._queueing(now)
             source.expiry = sent + SILENT_PERIODS * self._period
             self._write(now)
 
@@ -157,6 +157,11 @@ class Watchdog(Machine):
             for source in self._sources.values():
                 source.heard += now - self._awake
         self._awake = now
+
+    def _queueing(self, now: float) -> float:
+        """How long what arrives now may have waited."""
+        until, age = self._queued
+        return age if now < until else 0.0
 
     def _write(self, now: float) -> None:
         values = [

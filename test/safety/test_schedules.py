@@ -12,6 +12,11 @@ def test_no_schedule_breaks_a_promise():
     assert found == {} and len(tried) == 10
 
 
+@pytest.mark.parametrize("seed", [20875, 21738])
+def test_schedules_that_once_broke_a_promise(seed):
+    assert not World(seed).run().broken
+
+
 @pytest.mark.parametrize("name", MUTATIONS)
 def test_the_search_notices_when_a_safeguard_is_taken_out(name):
     mutation = MUTATIONS[name]
