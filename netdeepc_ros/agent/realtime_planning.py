@@ -24,6 +24,7 @@ from .recorder import Recorder
 from .supervisor import Proposal
 
 _PATIENCE = 8  # ticks without a message after which a solve is given up, at the least
+_BREATHER = 0.05  # seconds from a late solve to the next, since the computer may be what is slow
 _LETTERS = 3  # from another region that are kept beside its newest
 _AHEAD = 50  # ticks by which a neighbour's clock may lead
 
@@ -135,6 +136,8 @@ class RealtimePlanner(Planner):
         yield from controller.plan_from(tick, tick - self._origin)
         assert controller.plan
         self._due = min(max(controller.plan.clock, tick), mailbox.clock + _AHEAD) + 1
+        if self._due > tick + 1:
+            self._due = max(self._due, tick + int(_BREATHER / self._period))
         self._patience = _PATIENCE * self._period + 4 * mailbox.longest_wait
         self._counts, self._given_up = (mailbox.hops, mailbox.messages), False
         if tick == mailbox.clock:
