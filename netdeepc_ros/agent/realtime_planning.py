@@ -23,7 +23,7 @@ from .punctuality import Punctuality
 from .recorder import Recorder
 from .supervisor import Proposal
 
-_PATIENCE = 8  # ticks without a message after which a solve is given up, at the least
+_PATIENCE, _HICCUP = 8, 0.25  # least ticks and seconds with no message before a solve is given up
 _BREATHER = 0.05  # seconds from a late solve to the next, since the computer may be what is slow
 _LETTERS = 3  # from another region that are kept beside its newest
 _AHEAD = 50  # ticks by which a neighbour's clock may lead
@@ -43,7 +43,7 @@ class RealtimePlanner(Planner):
         self._origin = self._due = self._solving = self._age = 0
         self._plans = Punctuality.of_plans(self._period, self._control.delay)
         self._reports = Punctuality.of_reports(self._period)
-        self._patience = _PATIENCE * self._period
+        self._patience = self._least_patience = max(_PATIENCE * self._period, _HICCUP)
         self._answer_by = self._solve_at = math.inf
         self._counts, self._stopped = (0, 0), False
         self._given_up = self.learning = False
@@ -81,7 +81,7 @@ class RealtimePlanner(Planner):
         yield PAUSE  # for the tick's input
         yield from super()._form(controller, step)
         self._due = controller.first_tick
-        self._patience = _PATIENCE * self._period + 2 * self.mailbox.longest_wait
+        self._patience = self._least_patience + 2 * self.mailbox.longest_wait
         self._share_course()
 
     def measure(self, tick: int, step: int, measurement: Array, applied: Array, now: float) -> None:
@@ -138,7 +138,7 @@ class RealtimePlanner(Planner):
         self._due = min(max(controller.plan.clock, tick), mailbox.clock + _AHEAD) + 1
         if self._due > tick + 1:
             self._due = max(self._due, tick + int(_BREATHER / self._period))
-        self._patience = _PATIENCE * self._period + 4 * mailbox.longest_wait
+        self._patience = self._least_patience + 4 * mailbox.longest_wait
         self._counts, self._given_up = (mailbox.hops, mailbox.messages), False
         if tick == mailbox.clock:
             self._plans.arrive(mailbox.moved)

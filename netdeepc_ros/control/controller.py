@@ -121,6 +121,13 @@ class Controller:
                 for name, data in heard.items():
                     heard[name], equilibrium[slices[name]] = data.reshape(2, -1)
         self.history.finish(states, inputs)
+        if equilibrium is not None:
+            self._trust(equilibrium)
+
+    def _trust(self, equilibrium: Array) -> None:
+        """A given equilibrium declares a load, of which the estimator must know too."""
+        if not (self.settings.control.on_path or self.settings.spec.disturbances):
+            self.history.estimator.rest_at(equilibrium)
 
     def input_for(self, step: int) -> tuple[Array, tuple[str, ...]]:
         """The planned input, else the rest of the last plan, else the safe input; and flags."""

@@ -130,6 +130,8 @@ class RealtimeController(Controller):
             for slices in (settings.slices, settings.input_slices)
         )
         history.finish(states, inputs)
+        if (equilibrium := self._given(tick)) is not None:
+            self._trust(equilibrium)
         self._observe(measurement)
         situation = Situation(step, history.past.copy(), None, history.estimator.disturbance)
         keep(self._snapshots, tick, _Snapshot(situation, not history.complete, earlier))
@@ -142,15 +144,19 @@ class RealtimeController(Controller):
         situation = self._situation = dataclasses.replace(snapshot.situation, step=step)
         if snapshot.guessed and tick in self._snapshots:
             self._mend(situation, tick, snapshot.earlier)
-        if self._equilibrium is not None:
-            targets = self.reports.targets(tick)
-            situation.equilibrium = np.where(targets == targets, targets, self._equilibrium)
-        situation.tick = tick
+        situation.equilibrium, situation.tick = self._given(tick), tick
         plan = yield from self.solver.solve(situation)
         if not math.isfinite(plan.inputs.sum()):
             raise ArithmeticError("the plan is not finite")
         self.renew = self.renew or plan.renew
         self._take(plan, tick)
+
+    def _given(self, tick: int) -> Array | None:
+        """The equilibrium that was reported, where the scenario gives whole ones."""
+        if self._equilibrium is None:
+            return None
+        targets = self.reports.targets(tick)
+        return np.where(targets == targets, targets, self._equilibrium)
 
     def _mend(self, situation: Situation, tick: int, earlier: Array | None) -> None:
         """Put in the reports that have come since. An exact predictor's disturbance needs all."""

@@ -18,7 +18,7 @@ from ..base import Task
 from ..collective import Collective
 from .horizon import Horizon
 from .local_model import LocalModel
-from .qp.front import Factor
+from .qp.factor import Factor
 
 _COLOURS = 16  # more are used only where an agent has that many neighbours
 

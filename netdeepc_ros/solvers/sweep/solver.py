@@ -1,8 +1,7 @@
 """The default solver: exact elimination, one pass up a spanning tree and one down.
 
-When set-points need an equilibrium, its search travels in the same messages as the plan, and its
-answer serves from the next step on. Under ``control.region`` the tree spans only the agent's
-region, and ``border`` deals with the neighbours beyond it.
+Under ``control.region`` the tree spans only the agent's region, and ``border`` deals with the
+neighbours beyond it.
 """
 
 import dataclasses
@@ -25,6 +24,7 @@ from .gain import probe_gain
 from .horizon import Horizon
 from .local_model import LocalModel
 from .qp.passes import Passes
+from .target import Target
 
 # The tail is long enough when a trial's cost rises by less than this share. While it is cheap,
 # exact data gets an exact answer.
@@ -43,11 +43,12 @@ class Sweep:
         outside = [other for other in whole.neighbours[name] if other not in region.states]
         self._border = Border(self._model, outside, port) if outside else None
         self._group = Collective(problem.settings.spec.name, problem.group, port)
-        self._tracking = problem.settings.control.targets == "computed"
-        self.equilibrium: Equilibrium | None = None
-        self._retargeted = -2
         self.warnings: tuple[str, ...] = ()
         self.listeners = False
+
+    @property
+    def equilibrium(self) -> Equilibrium | None:
+        return self._target.equilibrium
 
     def setup(self, situation: Situation | None = None) -> Task[None]:
         model, group, control = self._model, self._group, self._settings.control
@@ -64,10 +65,7 @@ class Sweep:
             and limit.terms.keys() - model.group.states.keys()
         )
         situation = situation or Situation(0, self._first_guess())
-        setpoint = model.outlook.setpoint(situation.step + control.delay)
-        nowhere = np.full(model.n, np.nan if control.has_setpoints else 0.0)
-        self._wanted = setpoint.states if setpoint else nowhere
-        self._drifting = model.drifting(self._wanted)
+        self._target = target = Target(model, group, situation.step + control.delay)
         yield from self._factor([])
         whole = len(model.group.edges) == len(self._settings.topology.island(model.name).edges)
         if self._plan.failed and whole:
@@ -79,21 +77,13 @@ class Sweep:
         if control.terminal == "infinite":
             yield from self._fit_tail()
         self._horizon.aim(np.zeros(model.n), np.zeros(model.m), model.predictor.offset)
-        if self._tracking:
-            yield from self._settle(situation, situation.step + control.delay)
+        if target.tracking:
+            yield from target.settle(situation, situation.step + control.delay)
         if self._border:
-            targets = np.concatenate(self._first_target(situation))
+            targets = np.concatenate(self._target.first(self._horizon, situation))
             self._border.write(self._horizon, targets, None, situation.step)
             if self._settings.realtime:
                 self._border.send()
-
-    def _first_target(self, situation: Situation) -> tuple[Array, Array]:
-        if self.equilibrium:
-            self._aim(self.equilibrium, situation)
-        setpoint = self._model.outlook.setpoint(situation.step)
-        if self._settings.control.targets == "given" and setpoint and setpoint.inputs is not None:
-            return setpoint.states, setpoint.inputs
-        return self._horizon.target_states, self._horizon.target_inputs
 
     def _first_guess(self) -> Array:
         row = resting(self._model)
@@ -105,7 +95,7 @@ class Sweep:
     def _factor(self, poles: list[complex]) -> Task[None]:
         """Build the plan's programme and factor it, by solving a trial without bounds."""
         model = self._model
-        self._horizon = horizon = Horizon(model, poles, self._drifting)
+        self._horizon = horizon = Horizon(model, poles, self._target.drifting)
         yield PAUSE
         self._plan = Passes(model.name, model.tree, horizon.blocks.sizes, horizon.share)
         rhs = horizon.from_past @ self._seen_motion().ravel()
@@ -152,7 +142,7 @@ class Sweep:
 
     def solve(self, situation: Situation) -> Task[Plan]:
         horizon, plan, control = self._horizon, self._plan, self._settings.control
-        flags = self._take_target(situation)
+        flags = self._target.aim(self._horizon, situation)
         terms = horizon.terms(situation)
         target = horizon.present_target if horizon.previewing else horizon.target_states
         flags = () if horizon.previewing else flags
@@ -161,7 +151,7 @@ class Sweep:
             flags += ("regions_disagree",) * bool(self._border and self._border.disagrees())
         else:
             plan.begin(*terms)
-            envelope = yield from self._exchange(situation, plan)
+            envelope = yield from self._target.exchange(situation, plan)
         if plan.binding:
             flags += ("bounds_active",)
         if plan.relaxed and control.terminal == "equality":
@@ -196,9 +186,11 @@ class Sweep:
                 yield from exchange(self._group, plan, None, Envelope())
             else:
                 if border and border.moved and situation.equilibrium is None:
-                    self._tracking = True
-                ahead = border.at_targets(situation) if border and self._tracking else situation
-                envelope = yield from self._exchange(ahead, plan)
+                    self._target.tracking = True
+                ahead = (
+                    border.at_targets(situation) if border and self._target.tracking else situation
+                )
+                envelope = yield from self._target.exchange(ahead, plan)
             if border and not plan.failed:
                 border.write(horizon, targets, plan.solution, situation.step)
         if border and realtime:
@@ -207,40 +199,10 @@ class Sweep:
 
     def rest(self, situation: Situation) -> Task[Plan]:
         """Take a step with no programme but the equilibrium's. The plan rests at the target."""
-        flags = self._take_target(situation)
+        flags = self._target.aim(self._horizon, situation)
         states, inputs = self._horizon.target_states, self._horizon.target_inputs
-        yield from self._exchange(situation, None)
+        yield from self._target.exchange(situation, None)
         return Plan(inputs[None], states[None], states, inputs, 0, flags)
-
-    def _take_target(self, situation: Situation) -> tuple[str, ...]:
-        equilibrium = self.equilibrium
-        if situation.equilibrium is not None:
-            self._aim_at(situation.equilibrium, situation.past)
-        elif equilibrium:
-            self._aim(equilibrium, situation)
-        return ("setpoint_unreachable",) * bool(equilibrium and equilibrium.unreachable)
-
-    def _exchange(self, situation: Situation, plan: Passes | None) -> Task[Envelope]:
-        """Run the plan's passes, and with them the search for the next step's equilibrium."""
-        model, following = self._model, situation.step + self._settings.control.delay + 1
-        upcoming = model.outlook.setpoint(following)
-        if upcoming is not None and situation.equilibrium is None and not self.equilibrium:
-            self._tracking = True
-        search, unsettled, renew = None, False, situation.renew
-        if self._tracking:
-            equilibrium = self._searcher()
-            if equilibrium.want(upcoming):
-                unsettled, self._retargeted = following > self._retargeted + 1, following
-                renew = renew or (model.drifting(equilibrium.wanted) != self._drifting).any()
-            search = equilibrium.begin(situation, following)
-        envelope = Envelope(0, self._tracking, unsettled and model.predictor.exact, renew)
-        envelope = yield from exchange(self._group, plan, search, envelope)
-        self._tracking = bool(envelope.tracking)
-        if search and search.done:
-            equilibrium.accept()
-            if envelope.unsettled:
-                yield from self._settle(situation, following)
-        return envelope
 
     def _share_limits(self, plan: Plan, *, late: bool) -> Task[None]:
         """A late plan will be corrected, so it is worth a pass to learn what room it leaves."""
@@ -255,53 +217,7 @@ class Sweep:
         model, horizon, group = self._model, self._horizon, self._group
         gain = yield from probe_gain(model, horizon, self._plan.base, group)
         (clock,) = yield from group.agree(np.array([float(group.port.clock)]), largest)
-        states, inputs = self._first_target(situation)
+        states, inputs = self._target.first(self._horizon, situation)
         resting = Plan(inputs[None], states[None], states, inputs, 0, (), int(clock))
         resting.allowance = sums.allowance(model.name, model.routes[model.name], None, None)
         return Feedback(gain, resting)
-
-    def _searcher(self) -> Equilibrium:
-        if self.equilibrium is None:
-            self.equilibrium = Equilibrium(self._model, self._wanted, self._drifting)
-        return self.equilibrium
-
-    def _settle(self, situation: Situation, step: int) -> Task[None]:
-        """Search again until no answer moves. Each search removes most of the last one's bias.
-
-        In real time the plant is waiting, so more is left to the steps; and so it is under noise,
-        where the plant must confirm each move.
-        """
-        equilibrium, exact = self._searcher(), self._model.accord.samples == np.inf
-        equilibrium.want(self._model.outlook.setpoint(step))
-        equilibrium.moving = True
-        for _ in range(3 if not exact else 10 if self._settings.realtime else 200):
-            search = equilibrium.begin(situation, step)
-            envelope = Envelope(0, True, equilibrium.moving)
-            envelope = yield from exchange(self._group, None, search, envelope)
-            equilibrium.accept()
-            if not envelope.unsettled:
-                break
-
-    def _aim(self, equilibrium: Equilibrium, situation: Situation) -> None:
-        """Head for the equilibrium. An inexact one is not trusted to overrule a set-point.
-
-        A terminal condition needs the dynamics that the equilibrium was found for. The infinite
-        horizon has none, and takes the newest estimate of the disturbance.
-        """
-        model, terminal = self._model, self._settings.control.terminal
-        states, offset = equilibrium.states, equilibrium.offset
-        if not model.predictor.exact and terminal != "equality":
-            low, high = model.spec.bounds_at(situation.step)
-            wanted = np.minimum(np.maximum(equilibrium.wanted, low), high)
-            states = np.where(np.isnan(wanted), states, wanted)
-        if terminal == "infinite" and situation.disturbance is not None:
-            offset = model.predictor.offset + situation.disturbance
-        self._horizon.aim(states, equilibrium.inputs, offset)
-
-    def _aim_at(self, equilibrium: Array, past: Array) -> None:
-        """Trust the user's equilibrium: the constant term is whatever makes it one."""
-        model, settings = self._model, self._settings
-        states, offset = equilibrium[: model.n], model.predictor.offset
-        if not (settings.control.on_path or settings.spec.disturbances):
-            offset = offset + states - model.predictor.predict(np.tile(equilibrium, (len(past), 1)))
-        self._horizon.aim(states, equilibrium[model.inputs], offset)

@@ -19,7 +19,8 @@ import numpy as np
 from ....core.arrays import EMPTY, Array
 from ...base import read_header
 from ...tree import Tree
-from .front import Factor, Front, Reduction
+from .factor import Factor, Reduction
+from .front import Front
 from .remainder import TOLERANCE, solve_remainder
 from .share import Share
 from .working_set import WorkingSet

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.linalg import blas, lapack, qr_delete
 
 from ....core.arrays import Array
-from .front import SINGULAR, Reduction
+from .factor import Reduction
+from .front import SINGULAR
 
 TOLERANCE = 1e-9  # of a row, in units of its signal's spread
 _INDEPENDENT = 1e2 * SINGULAR  # least pivot of a row in a warm start, relative to the largest
