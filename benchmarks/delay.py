@@ -12,7 +12,7 @@ import netdeepc_ros as netdeepc
 
 from .common import generated, scratch, show
 
-DELAYS = (2, 5, 10, 20, 40, 70, 100, 150, 200)  # ms
+DELAYS = (2, 10, 20, 40, 70, 100, 200)  # ms
 SEEDS, LOSS = range(11, 16), 0.02
 
 

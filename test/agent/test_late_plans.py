@@ -112,6 +112,10 @@ def test_set_points_are_met_against_a_load_and_within_bounds(solver, seconds):
         control={"solver": solver, "offset_free": True, "delta": 0.3},
         plant={"noise": {}, "disturbance": {"a1": [0.05, -0.05]}},
     )
+    if solver == "flow" and seconds:
+        # For seconds on end there is only clipped feedback, which need not hold an unstable plant.
+        scenario["plant"]["random"]["spectral_radius"] = 0.9
+        scenario["plant"]["x0"] = {"a1": [30, -30]}
     result = netdeepc.run(scenario)
     assert result.states[-1, ::2] == pytest.approx(0.3, abs=5e-3)
     assert np.abs(result.inputs).max() <= 3.5
