@@ -27,6 +27,7 @@ from .timeline import Timeline
 # A neighbour's plan leaps when it differs from its last by this share of its size, and by this
 # many spreads: more if a sample lies between them, since the plant may have been pushed.
 _OVERTURNED, _APART, _APART_LATER = 0.3, 0.01, 2.0
+_STEP = 0.6  # of the way from a neighbour's last letter to its new one; whole steps can oscillate
 _MEMORY, _LASTING = 0.2, 0.8  # each step's part in the running share of such steps, and its limit
 
 
@@ -54,7 +55,12 @@ def _carrier(to: Timeline, source: tuple[int, tuple[complex, ...]], steps: int) 
     matrix, left, right = np.outer(to.first, theirs.first), to.delay, theirs.delay
     while np.abs(left).max() * np.abs(right).max() > 1e-15:
         matrix, left, right = matrix + left @ matrix @ right.T, left @ left, right @ right
-    return matrix @ np.linalg.matrix_power(theirs.delay.T, steps)
+    return matrix @ _shift(source, steps)
+
+
+@lru_cache(maxsize=2048)
+def _shift(timeline: tuple[int, tuple[complex, ...]], steps: int) -> Array:
+    return np.linalg.matrix_power(Timeline(*timeline).delay.T, steps)
 
 
 class Border:
@@ -134,6 +140,10 @@ class Border:
         before, self._heard[name] = self._heard.get(name), letter
         if not before or not 0 <= (steps := letter.step - before.step) < before.timeline[0]:
             return
+        if letter.timeline == before.timeline and before.sequences.any():
+            earlier = _shift(letter.timeline, steps) @ before.sequences
+            blend = earlier + _STEP * (letter.sequences - earlier)
+            self._heard[name] = letter._replace(sequences=blend)
         if steps and not self._model.settings.realtime:
             return  # two solves of one step tell more
         spread = self._model.predictor.spread[self._model.settings.slices[name]]

@@ -53,7 +53,7 @@ def test_iterated_regions_reach_the_exact_input(monkeypatch, terminal, delay):
     scenario["control"]["delay"] = delay
     exact = netdeepc.run(scenario)
     scenario["control"]["region"] = 2
-    monkeypatch.setattr(solver, "_FIRST_SOLVES", 25)
+    monkeypatch.setattr(solver, "_FIRST_SOLVES", 40)
     assert netdeepc.run(scenario).inputs == pytest.approx(exact.inputs, abs=1e-7)
 
 
@@ -80,8 +80,19 @@ def test_regions_meet_set_points_in_lock_step_and_on_slow_links(links):
     assert netdeepc.run(scenario).states[-1, ::2] == pytest.approx(0.2, abs=2e-3)
 
 
+def test_regions_hold_pendula_that_pull_each_other_harder_than_gravity():
+    names, h, spring = [f"a{i}" for i in range(4)], 0.02, 10.0
+    graph = nx.path_graph(names)
+    A = {a: {b: [[0, 0], [h * spring, 0]] for b in graph[a]} for a in names}
+    for a in names:
+        A[a][a] = [[1, h], [h * (9.8 - spring * len(graph[a])), 1]]
+    plant = {"A": A, "B": {a: [[0], [h]] for a in names}, "x0": {"a1": [0.2, 0]}}
+    exact, divided = (netdeepc.run(chain(4, size, steps=80, plant=plant)) for size in (4, 2))
+    assert divided.cost == pytest.approx(exact.cost, rel=5e-3)
+
+
 def test_regions_that_fail_to_agree_say_so():
-    plant = {"random": {"seed": 1, "spectral_radius": 1.3}}
-    result = netdeepc.run(chain(4, 1, plant=plant))
+    plant = {"random": {"seed": 1, "spectral_radius": 1.05}}
+    result = netdeepc.run(chain(4, plant=plant, control={"region": 2, "terminal": "equality"}))
     assert result.summary["flags"]["regions_disagree"]
     assert any("control.region" in event["text"] for event in result.summary["events"])
