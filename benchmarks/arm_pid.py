@@ -19,8 +19,8 @@ from arm_model import TORQUE_LIMITS, Arm  # noqa: E402
 PATH = np.loadtxt(ROOT / "config" / "arm_path.csv", delimiter=",", skiprows=1)
 SAMPLE_TIME = 0.02
 SETTLING = 100  # steps for which the path rests; after a collection, the arm still swings at first
-# Rows are P, I, D and the filter's time constant; columns are the joints. Tuned for no delay.
-GAINS = np.array([[165, 108, 22.9], [3620, 3020, 1296], [22.1, 5.75, 1.96], [7e-4, 1.2e-3, 1.3e-3]])
+# Rows are P, I, D and the filter's time constant; columns are the joints. ``tune`` found them.
+GAINS = np.array([[40.5, 26.9, 5.14], [682, 514, 181], [9.56, 1.47, 0.958], [2e-4, 2e-4, 3e-4]])
 
 
 class Score(NamedTuple):
@@ -37,8 +37,8 @@ def score(angles: np.ndarray, torques: np.ndarray) -> Score:
     )
 
 
-def follow(gains: np.ndarray, seed: int = 0, delay: float = 0.0) -> Score:
-    """Run the PID along the path. Each torque takes effect ``delay`` seconds after its sample."""
+def follow(gains: np.ndarray, seed: int = 0) -> Score:
+    """Run the PID along the path. As on the rig, a torque takes effect one cycle later."""
     arm, path, limits = Arm(seed), PATH[:, 1:], np.array(TORQUE_LIMITS)
     p, i, d, lag = gains
     integral = torque = np.zeros(3)
@@ -48,18 +48,17 @@ def follow(gains: np.ndarray, seed: int = 0, delay: float = 0.0) -> Score:
         integral = np.clip(integral + SAMPLE_TIME * i * error, -limits, limits)
         wanted = np.clip(p * error + integral + d * (speed - arm.velocity), -limits, limits)
         angles.append(arm.position)
-        arm.advance(torque, delay)
+        arm.advance(torque, SAMPLE_TIME)
         torque = torque + (wanted - torque) * SAMPLE_TIME / (SAMPLE_TIME + lag)
-        arm.advance(torque, SAMPLE_TIME - delay)
         torques.append(torque)
     return score(np.array(angles), np.array(torques))
 
 
-def tune(delay: float, start: np.ndarray = GAINS, runs: int = 1200) -> np.ndarray:
+def tune(start: np.ndarray = GAINS, runs: int = 600) -> np.ndarray:
     """The gains with the least error."""
 
     def cost(logs: np.ndarray) -> float:
-        return float(np.log(follow(np.exp(logs).reshape(start.shape), delay=delay).error))
+        return float(np.log(follow(np.exp(logs).reshape(start.shape)).error))
 
     first = np.log(start).ravel()
     simplex = np.vstack([first, first + 0.4 * np.eye(first.size)])

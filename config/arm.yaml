@@ -12,10 +12,10 @@ defaults:
   u_safe: 0
   x_min: [-2, null]
   x_max: [2, null]
-# A lighter link needs gentler moves, or a torque that comes a few milliseconds late makes it ring.
+# A lighter link has smaller torques, so each newton metre of change weighs more.
 agents:
   shoulder:
-    R_change: 8
+    R_change: 150
     u_min: -12
     u_max: 12
     hardware:
@@ -25,7 +25,7 @@ agents:
       inputs:
         torque: {topic: effort_controller/commands, type: Float64MultiArray, index: 0}
   elbow:
-    R_change: 25
+    R_change: 220
     u_min: -6
     u_max: 6
     hardware:
@@ -35,7 +35,7 @@ agents:
       inputs:
         torque: {topic: effort_controller/commands, type: Float64MultiArray, index: 1}
   wrist:
-    R_change: 160
+    R_change: 600
     u_min: -2
     u_max: 2
     hardware:
