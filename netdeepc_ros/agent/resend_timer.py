@@ -11,7 +11,7 @@ class ResendTimer:
 
     def __init__(self, period: float) -> None:
         """``period`` is the time between deadlines; infinite in lock-step."""
-        self._least, self._most = min(_LEAST, period / 10), min(_MOST, max(period / 2, 5 * _FIRST))
+        self._least, self._most = min(_LEAST, period / 10), min(_MOST, max(period / 2, 2 * _FIRST))
         self.first, self._calm = min(_FIRST, period / 2), _CALM
 
     def after(self, asks: int) -> float:

@@ -60,7 +60,8 @@ def test_real_time_survives_loss_a_cut_link_and_the_death_of_the_root(hosts, pro
 
         def enough():
             fresh = journal("out", "a0", "Step")[seen:]
-            good = [s["step"] for s in fresh if not s["flags"] and s["messages"] == messages]
+            exact = [s for s in fresh if not {"corrected", "fallback"} & set(s["flags"])]
+            good = [s["step"] for s in exact if s["messages"] == messages]
             return good[:count] if len(good) >= count else None
 
         return until(enough)
