@@ -64,15 +64,21 @@ def lengthened(
         short_episodes = window > 2 and regression.rows < 0.6 * len(log)
         if short_episodes or regression.rows < ROWS_AN_UNKNOWN * regression.size:
             break
-        good = wary and error.whole < _GOOD_ENOUGH
+        good, every = wary and error.whole < _GOOD_ENOUGH, np.arange(regression.size)
         bar = _LEAP if good else -np.inf if misses < 2 else _LARGE / regression.rows
+        trials = [solve(regression, e.state, e.colour, e.own, every) for e in equations]
+        hopeful = [
+            short.state
+            for short, trial in zip(equations, trials)
+            if short.misfit - trial.misfit > bar and not (good and _explains_the_motion(short))
+        ]
+        yield
+        if hopeful and misses:  # a quick fit shows whether a thorough one can be worth its time
+            hopeful *= free_run(assemble(plain, trials, log), log).response < _WORTH * error.response
         longer = list(equations)
-        for state, short in enumerate(equations):
-            trial = solve(regression, state, short.colour, short.own, np.arange(regression.size))
-            if short.misfit - trial.misfit > bar:
-                trial = yield from fit(regression, state, short.colour.may_drift)
-                longer[state] = trial if _pays(trial, short, settings) else short
-            yield
+        for state in hopeful:
+            trial = yield from fit(regression, state, equations[state].colour.may_drift)
+            longer[state] = trial if _pays(trial, equations[state], settings) else equations[state]
         misses += 1
         if longer != equations:
             candidate = assemble(plain, longer, log)
@@ -83,6 +89,13 @@ def lengthened(
         elif good:
             break
     return equations
+
+
+def _explains_the_motion(equation: Equation) -> bool:
+    """Whether its error is small beside the state's steps. In a short log, a state that only ramps
+    is easy to predict without that."""
+    steps = np.cumsum(equation.regression.targets[:, equation.state])
+    return bool(np.cumsum(equation.error_changes).std() < _GOOD_ENOUGH * steps.std())
 
 
 def _invents_modes(longer: Predictor, short: Predictor, error: float) -> bool:
