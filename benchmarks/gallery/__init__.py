@@ -9,7 +9,7 @@ from . import linear, processes
 from .baselines import pid, tuned_pid
 from .case import Case, setpoints
 
-SEEDS = range(100, 105)  # none was used in development
+SEEDS = range(200, 205)  # none was used in development
 
 
 def _pid_scores(case: Case) -> np.ndarray:

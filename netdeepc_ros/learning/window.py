@@ -74,7 +74,9 @@ def lengthened(
         ]
         yield
         if hopeful and misses:  # a quick fit shows whether a thorough one can be worth its time
-            hopeful *= free_run(assemble(plain, trials, log), log).response < _WORTH * error.response
+            hopeful *= (
+                free_run(assemble(plain, trials, log), log).response < _WORTH * error.response
+            )
         longer = list(equations)
         for state in hopeful:
             trial = yield from fit(regression, state, equations[state].colour.may_drift)

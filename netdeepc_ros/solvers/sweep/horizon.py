@@ -12,6 +12,7 @@ already applied; and after them the tail of an infinite horizon or, under a term
 ``window - 1`` stages at the target, which pin hidden states as well. Bounds hold over the horizon.
 """
 
+import zlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -231,6 +232,18 @@ class Horizon:
         rows = sequences.T @ self.deviations(solution, target) + target
         return np.hstack([rows[: len(rows) - delay, :n], rows[delay:, n:]])
 
+    def impulse(self) -> Array:
+        """The right-hand side of a trial for the tail: a random push on each state, of unit cost.
+
+        The log's own motion will not do, since it hardly holds the modes that are hard to steer.
+        """
+        model, weights = self._model, np.diag(self._Q)
+        sizes = np.where(weights > 0, 1 / np.sqrt(np.maximum(weights, 1e-300)), model.scale)
+        rhs, first = np.zeros(len(self._scale)), self._at.dynamics.start
+        rng = np.random.default_rng(zlib.crc32(model.name.encode()))
+        rhs[first : first + model.n] = sizes * rng.normal(size=model.n)
+        return rhs * self._scale
+
     def tail_evidence(self, solution: Array) -> Array:
         """What a trial's solution says of the tail. Earlier samples stand in for hidden states."""
         at, size, delay = self._at, self.timeline.size, self.timeline.delay
@@ -239,4 +252,5 @@ class Horizon:
         inputs[self._delay :] = solution[at.u].reshape(size - self._delay, self._model.m)
         signals = np.hstack([solution[at.x].reshape(size, -1), inputs])
         later = np.hstack([power @ signals for power in self.powers[:-1]])
-        return tail.evidence(values @ self._hessian @ values, delay @ later, later)
+        trial = tail.Trial(values @ self._hessian @ values, -float(self.impulse() @ solution))
+        return tail.evidence(trial, delay @ later, later)

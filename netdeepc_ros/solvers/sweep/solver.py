@@ -12,7 +12,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...logs.log import Log
-from ..base import PAUSE, Feedback, Plan, Port, Problem, Situation, Task
+from ..base import PAUSE, Feedback, Plan, Port, Problem, Situation, Task, read_header
 from ..collective import Collective, largest, total
 from ..regions import region_of
 from . import sums, tail
@@ -31,6 +31,8 @@ from .target import Target
 _SETTLED, _EXACTLY_SETTLED = 2e-3, 1e-12
 _SOLVES, _FIRST_SOLVES = 2, 4  # of each region in a lock-step step, with letters before each
 _SLOWEST = 1e5  # steps; under noise, a time constant longer than the log is not believed either
+# A branch that is unstable and has no input of its own magnifies rounding errors with every pole.
+_SPOILT = 1e-2
 _RUNAWAY = 1e14  # growth of the cost that only a part which cannot be steered brings about
 
 
@@ -98,8 +100,10 @@ class Sweep:
         self._horizon = horizon = Horizon(model, poles, self._target.drifting)
         yield PAUSE
         self._plan = Passes(model.name, model.tree, horizon.blocks.sizes, horizon.share)
-        rhs = horizon.from_past @ self._seen_motion().ravel()
-        rhs[: model.m] = 0.0  # no earlier input, so that the cost is the Hessian's alone
+        if self._settings.control.terminal == "infinite":
+            rhs = horizon.impulse()
+        else:
+            rhs = horizon.from_past @ self._seen_motion().ravel()
         self._plan.begin(rhs, horizon.share.low, horizon.share.high, probe=True)
         yield from exchange(self._group, self._plan, None, Envelope())
 
@@ -120,19 +124,26 @@ class Sweep:
         cheap, most = tail_room(self._model.group, self._settings.control)
         poles: list[complex] = []
         costs: list[float] = []
+        earlier = poles
         while True:
             found = self._horizon.tail_evidence(self._plan.solution)
             summed = yield from self._group.agree(found, total)
-            costs.append(float(summed[0]))
+            trial = read_header(tail.Trial, summed)
+            rise = 1 - costs[-1] / trial.cost if poles and trial.cost else float(not poles)
+            if poles and not trial.rounding < _SPOILT:
+                yield from self._factor(earlier)
+                break
+            costs.append(trial.cost)
             length = self._horizon.timeline.size - self._horizon.timeline.stages
-            # Where the cost falls, rounding errors have taken over.
-            rise = 1 - costs[-2] / costs[-1] if poles and costs[-1] else float(not poles)
             exacting = samples == np.inf and length < cheap and not self._divided
             if rise < (_EXACTLY_SETTLED if exacting else _SETTLED):
                 return
             if length >= min(most, tail.MOST_POLES) or costs[-1] > _RUNAWAY * (costs[0] or np.inf):
                 break
-            poles += tail.further_poles(summed, poles, min(samples, _SLOWEST))
+            earlier, poles = (
+                poles,
+                poles + tail.further_poles(summed, poles, min(samples, _SLOWEST)),
+            )
             yield from self._factor(poles)
         if rise > 10 * _SETTLED and self._group.parent is None:
             self.warnings += (

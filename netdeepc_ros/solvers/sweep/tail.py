@@ -9,6 +9,7 @@ stands still. All that travels is the sum of the agents' costs and of their Gram
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,17 +23,28 @@ _GROWTH = 16.0  # of the slowest time constant, from one trial to the next
 _DETUNING = 1.03
 
 
-def evidence(cost: float, earlier: Array, later: Array) -> Array:
+class Trial(NamedTuple):
+    """Leads the evidence. ``work`` is the push times the multipliers, which equals the cost."""
+
+    cost: float
+    work: float
+
+    @property
+    def rounding(self) -> float:
+        return abs(self.work - self.cost) / (self.cost or 1.0)
+
+
+def evidence(trial: Trial, earlier: Array, later: Array) -> Array:
     """One agent's part of what the group adds up. The signals' coefficients come by rows."""
     rows = np.zeros((2 * ROWS, later.shape[1]))
     count = min(ROWS, len(later))
     rows[:count], rows[ROWS : ROWS + count] = earlier[-count:], later[-count:]
-    return np.append(cost, rows @ rows.T)
+    return np.append(trial, rows @ rows.T)
 
 
 def further_poles(summed: Array, poles: Sequence[complex], slowest: float) -> list[complex]:
     """Poles for what the trial has left. No time constant is longer than ``slowest`` steps."""
-    gram: Array = summed[1:].reshape(2 * ROWS, 2 * ROWS)
+    gram: Array = summed[len(Trial._fields) :].reshape(2 * ROWS, 2 * ROWS)
     norms = np.tile(np.sqrt(gram.diagonal()[:ROWS]) + 1e-150, 2)
     gram = gram / norms / norms[:, None]
     values, vectors = np.linalg.eigh(gram[:ROWS, :ROWS])

@@ -6,6 +6,7 @@ from plants import Truth, random_scenario
 from scipy.linalg import solve_discrete_are
 
 import netdeepc_ros as netdeepc
+from benchmarks.gallery.linear import pendula
 from netdeepc_ros.solvers.sweep.timeline import Timeline
 
 
@@ -43,6 +44,14 @@ def test_inputs_are_lqrs_at_any_horizon(seed):
     truth, result = Truth(scenario), netdeepc.run(scenario)
     best = -result.states @ lqr(truth.A, truth.B, truth.Q, truth.R).T
     assert result.inputs == pytest.approx(best, abs=1e-8 * np.abs(best).max())
+
+
+@pytest.mark.parametrize("seed", [101, 103])
+def test_unstable_agents_with_no_input_do_not_cost_the_tail_its_precision(seed):
+    scenario = pendula(1000, 2).scenario(seed)
+    summary = netdeepc.run(scenario, steps=3).summary
+    assert summary["distance_from_optimum"] < 0.01
+    assert not any("settle" in event["text"] for event in summary["events"])
 
 
 def test_weights_that_are_left_out_make_units_irrelevant():
