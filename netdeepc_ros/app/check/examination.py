@@ -80,7 +80,9 @@ def _window_advice(richer: Richer, trials: Trials) -> list[str]:
 
 
 def _try_set_up(scenario: Scenario, log: Log, fits: dict[str, Fit]) -> None:
-    """That is where a horizon proves too short."""
+    """That is where a horizon proves too short, which takes a terminal equality or the flow."""
+    if scenario.control.terminal != "equality" and scenario.control.solver != "flow":
+        return
     if sweep_cost(scenario.topology, scenario.control).setup_bytes <= _LARGEST_TRIAL:
         set_up_solvers(scenario, log, {name: fit.predictor for name, fit in fits.items()})
 
