@@ -40,7 +40,7 @@ demo: .venv/.runtime
 	  $(BIN)/netdeepc run demo --transport local; fi
 
 arm: install
-	$(BIN)/python examples/play.py arm --speed 0.5
+	$(BIN)/python examples/play.py arm --speed 0.25
 
 lint: install
 	$(BIN)/ruff check .
