@@ -168,13 +168,13 @@ def water() -> Case:
 
 
 class Arm:
-    """The MuJoCo arm of ``examples/arm_model.py``."""
+    """The MuJoCo arm of ``examples/arm_model.py``. As on its rig, a torque acts one step late."""
 
     def __init__(self, seed: int) -> None:
         sys.path.append(str(_ROOT / "examples"))
         from arm_model import Arm
 
-        self._arm = Arm(seed)
+        self._arm, self._held = Arm(seed), np.zeros(3)
 
     @property
     def outputs(self) -> np.ndarray:
@@ -184,7 +184,8 @@ class Arm:
         return np.column_stack([self._arm.position, self._arm.velocity]).ravel()
 
     def control(self, inputs: np.ndarray, step: int) -> None:
-        self._arm.advance(inputs, 0.02)
+        self._arm.advance(self._held, 0.02)
+        self._held = inputs.copy()
 
 
 def arm() -> Case:
