@@ -43,7 +43,7 @@ def _laplacian(graph: nx.Graph) -> np.ndarray:
     return np.diag(adjacency.sum(axis=1)) - adjacency
 
 
-def _on_springs(own: list, push: list, stiffness: float, count: int) -> tuple:
+def on_springs(own: list, push: list, stiffness: float, count: int) -> tuple:
     """Like bodies in a row. A spring between neighbours' first states acts as the input does."""
     graph, force = nx.path_graph(count), np.array(push, dtype=float)[:, None]
     spring = stiffness * force * np.eye(len(force))[0]
@@ -63,7 +63,7 @@ def noisy(document: dict[str, Any], share: float, process: list[float]) -> dict[
 
 def pendula(rate: int, every: int = 1) -> Case:
     x0 = np.ravel([[0.1 * np.sin(2 * i + 1), 0] for i in range(6)])
-    parts = _on_springs([[0, 1], [12, -0.05]], [0, 1], 8, 6)
+    parts = on_springs([[0, 1], [12, -0.05]], [0, 1], 8, 6)
     top = {"sample_time": 1 / rate, "steps": 4 * rate, "defaults": {"Q": 1, "R": 0.01}}
     name = f"six inverted pendula, {rate} Hz{', half actuated' * (every > 1)}"
     return Case(name, network(*parts, x0, every, **top), (40 * every, 0, 10 * every), lqg=lqg)
@@ -73,13 +73,13 @@ def cart_poles(rate: int) -> Case:
     own = [[0, 1, 0, 0], [0, -0.1, 1.96, 0], [0, 0, 0, 1], [0, -0.2, 23.5, 0]]
     x0 = np.ravel([[0.2 * i, 0, 0.05 * (-1) ** i, 0] for i in range(3)])
     top = {"sample_time": 1 / rate, "steps": 6 * rate, "defaults": {"Q": 1, "R": 0.1}}
-    document = network(*_on_springs(own, [0, 1, 0, 2], 2, 3), x0, **top)
+    document = network(*on_springs(own, [0, 1, 0, 2], 2, 3), x0, **top)
     return Case(f"three cart-poles on springs, {rate} Hz", document, None, lqg=lqg)
 
 
 def masses(share: float) -> Case:
     top = {"sample_time": 0.025, "steps": 1200, "defaults": {"Q": 1, "R": 0.02}}
-    document = network(*_on_springs([[0, 1], [-6, -0.4]], [0, 1], 8, 5), np.zeros(10), **top)
+    document = network(*on_springs([[0, 1], [-6, -0.4]], [0, 1], 8, 5), np.zeros(10), **top)
     name = f"five masses on springs, {share:.0%} sensor noise"
     return Case(name, noisy(document, share, [0, 0.003]), (0.5, 0, 5), lqg=lqg)
 

@@ -15,6 +15,7 @@ from .predictor import EXACT, Predictor
 
 SPARE = 2  # rows beyond the unknowns, without which any fit looks exact
 _FAINT = 0.05  # of the error of holding: what a shorter window leaves may come from two hops away
+_NEGLIGIBLE = 1e-3
 _ROUNDING = 1e-12  # in spreads
 _CLEAN = 1e-6  # in spreads: a quick fit that is no closer cannot be exact
 
@@ -35,9 +36,11 @@ def shortest_exact(
         return found
     for window in range(1, found.window):
         short = least_squares(settings, log, window)
-        if free_run(short, log).whole < _FAINT:
+        if (error := free_run(short, log).whole) < _FAINT:
             wild = len(found.growing_modes) > len(short.growing_modes)
-            return None if wild or found.residual.max() > _ROUNDING else found
+            inverts = found.gain[:, :-1, ~required(settings)].any()
+            needless = error < _NEGLIGIBLE or found.residual.max() > _ROUNDING
+            return None if wild or inverts or needless else found
     return found
 
 

@@ -7,6 +7,7 @@ import pytest
 from scipy.signal import lfilter
 
 import netdeepc_ros as netdeepc
+from benchmarks.gallery.linear import network, on_springs
 from netdeepc_ros.learning.learner import learn
 from netdeepc_ros.learning.least_squares import least_squares
 from netdeepc_ros.learning.whitening import Colour, Whitener
@@ -128,6 +129,15 @@ def test_a_local_log_that_lacks_the_neighbours_inputs_still_serves():
     result = netdeepc.collect(pumps())
     predictor = learn(result.scenario.settings("b"), result.log.select(["b.x0", "a.x0", "b.u0"]))
     assert predictor.gain.ravel() == pytest.approx([0.8, 0.1, 0, 0.3], abs=1e-10)
+
+
+@pytest.mark.parametrize("rate", [10, 50])
+def test_an_agent_does_not_work_out_a_far_one_from_its_neighbours_past(rate):
+    """With no input two edges away, doing so would even be exact."""
+    parts = on_springs([[0, 1], [9.8, 0]], [0, 1], 3, 4)
+    top = {"format": 2, "sample_time": 1 / rate, "collection": {"samples": 300}}
+    result = netdeepc.collect(network(*parts, np.full(8, 0.1), 2, **top))
+    assert learn(result.scenario.settings("a1"), result.log).window == 1
 
 
 @pytest.mark.parametrize("noise", [0, 1e-5, 1e-3])
