@@ -55,14 +55,20 @@ def test_report_rebuilds_the_same_files_even_after_a_torn_write():
     assert before == {name: Path("out", name).read_text() for name in names}
 
 
-def test_a_run_folder_of_format_1_opens_whole():
-    folder = ROOT / "test" / "released" / "format1"
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_run_folder_of_each_released_format_opens_whole(version):
+    folder = ROOT / "test" / "released" / f"format{version}"
     result = netdeepc.load(folder)
     assert np.array_equal(result.trajectory, table(folder / "trajectory.csv")[:, 2:])
     assert np.array_equal(result.log.values, table(folder / "log.csv")[:, 2:])
     for key, value in summary(folder).items():
         close = pytest.approx(value, abs=1e-9) if isinstance(value, float) else value
         assert json.loads(json.dumps(result.summary[key])) == close
+
+
+def test_a_scenario_and_log_of_format_1_give_the_trajectory_that_they_gave():
+    folder = ROOT / "test" / "released" / "format1"
+    result = netdeepc.load(folder)
     again = netdeepc.run(folder / "scenario.used.yaml", data=folder / "log.csv")
     assert again.trajectory == pytest.approx(result.trajectory, abs=1e-9)
 
