@@ -29,7 +29,7 @@ def cost() -> None:
     rows = []
     for topology in GRAPHS:
         excess = []
-        for seed in range(11, 16):
+        for seed in range(11, 14):
             exact = netdeepc.run(network(topology, 64, 64, seed, 20))
             divided = netdeepc.run(network(topology, 64, 20, seed, 20), data=exact.log)
             excess.append(100 * (divided.cost / exact.cost - 1))

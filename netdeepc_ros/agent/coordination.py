@@ -73,7 +73,13 @@ class Coordination:
             self._recorder.say_once("warning", text)
         self._merge(orders)
         if news:
-            self.changed, self.wake, self._news_at = True, -math.inf, now
+            # News that comes at the same moment goes on in one heartbeat.
+            self.changed, self.wake, self._news_at, self._repeats = (
+                True,
+                min(self.wake, now),
+                now,
+                -1,
+            )
 
     def meeting(self, now: float) -> bool:
         """Whether agents are still being heard of for the first time, before any start."""

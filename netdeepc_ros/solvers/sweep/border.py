@@ -29,6 +29,9 @@ from .timeline import Timeline
 _OVERTURNED, _APART, _APART_LATER = 0.3, 0.01, 2.0
 _STEP = 0.6  # of the way from a neighbour's last letter to its new one; whole steps can oscillate
 _MEMORY, _LASTING = 0.2, 0.8  # each step's part in the running share of such steps, and its limit
+_PAIRS = 1 << 15  # of timelines, for which a process keeps its matrices
+
+_Shape = tuple[int, tuple[complex, ...]]  # of a timeline: its stages and its poles
 
 
 class _Header(NamedTuple):
@@ -43,23 +46,23 @@ class _Letter(NamedTuple):
     """``sequences`` has a row a coefficient: the sender's signals, then the receiver's prices."""
 
     step: int
-    timeline: tuple[int, tuple[complex, ...]]
+    timeline: _Shape
     targets: Array
     sequences: Array
 
 
-@lru_cache(maxsize=2048)
-def _carrier(to: Timeline, source: tuple[int, tuple[complex, ...]], steps: int) -> Array:
+@lru_cache(maxsize=_PAIRS)
+def _carrier(target: _Shape, source: _Shape, steps: int) -> Array:
     """P D'^steps, with P summed by doubling."""
-    theirs = Timeline(*source)
+    to, theirs = Timeline(*target), Timeline(*source)
     matrix, left, right = np.outer(to.first, theirs.first), to.delay, theirs.delay
     while np.abs(left).max() * np.abs(right).max() > 1e-15:
         matrix, left, right = matrix + left @ matrix @ right.T, left @ left, right @ right
     return matrix @ _shift(source, steps)
 
 
-@lru_cache(maxsize=2048)
-def _shift(timeline: tuple[int, tuple[complex, ...]], steps: int) -> Array:
+@lru_cache(maxsize=_PAIRS)
+def _shift(timeline: _Shape, steps: int) -> Array:
     return np.linalg.matrix_power(Timeline(*timeline).delay.T, steps)
 
 
@@ -180,7 +183,10 @@ class Border:
         prices = np.zeros((timeline.size, model.n + model.m))
         for name, letter in self._heard.items():
             columns, steps = self._columns[name], max(situation.step - letter.step, 0)
-            table = _carrier(timeline, letter.timeline, steps) @ letter.sequences
+            table = (
+                _carrier((timeline.stages, timeline.poles), letter.timeline, steps)
+                @ letter.sequences
+            )
             leap = letter.targets - situation.past[-1, columns]
             change[:, columns] = table[:, : len(columns)] + timeline.ones[:, None] * leap
             prices[:, : self._shown] += table[:, len(columns) :]

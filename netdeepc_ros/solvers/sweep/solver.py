@@ -78,6 +78,9 @@ class Sweep:
             )
         if control.terminal == "infinite":
             yield from self._fit_tail()
+            poles = list(self._horizon.timeline.poles)
+            if self._divided and (shared := tail.shared_poles(poles)):
+                yield from self._factor(poles + shared)
         self._horizon.aim(np.zeros(model.n), np.zeros(model.m), model.predictor.offset)
         if target.tracking:
             yield from target.settle(situation, situation.step + control.delay)

@@ -60,3 +60,10 @@ def further_poles(summed: Array, poles: Sequence[complex], slowest: float) -> li
         elif mode.imag >= -1e-7:
             found.append(complex(math.copysign(radius, mode.real)))
     return found or [0j]
+
+
+def shared_poles(poles: Sequence[complex]) -> list[complex]:
+    """Poles for the motion that a region shares with others, which its own trials cannot show."""
+    slowest = max([0.0, *(-1 / math.log(abs(pole)) for pole in poles if pole)])
+    steps = [slowest * share for share in (0.1, 0.3, 0.9)]
+    return [complex(math.exp(-1 / count)) for count in steps if count > 2]

@@ -80,15 +80,18 @@ def test_regions_meet_set_points_in_lock_step_and_on_slow_links(links):
     assert netdeepc.run(scenario).states[-1, ::2] == pytest.approx(0.2, abs=2e-3)
 
 
-def test_regions_hold_pendula_that_pull_each_other_harder_than_gravity():
+@pytest.mark.parametrize(("R", "within"), [(0.1, 5e-3), (1, 4e-2)])
+def test_regions_hold_pendula_that_pull_each_other_harder_than_gravity(R, within):
+    """Costly inputs leave a swing across the border barely damped, which no region's tail holds."""
     names, h, spring = [f"a{i}" for i in range(4)], 0.02, 10.0
     graph = nx.path_graph(names)
     A = {a: {b: [[0, 0], [h * spring, 0]] for b in graph[a]} for a in names}
     for a in names:
         A[a][a] = [[1, h], [h * (9.8 - spring * len(graph[a])), 1]]
     plant = {"A": A, "B": {a: [[0], [h]] for a in names}, "x0": {"a1": [0.2, 0]}}
-    exact, divided = (netdeepc.run(chain(4, size, steps=80, plant=plant)) for size in (4, 2))
-    assert divided.cost == pytest.approx(exact.cost, rel=5e-3)
+    changes = {"steps": 80, "plant": plant, "defaults": {"Q": 1, "R": R}}
+    exact, divided = (netdeepc.run(chain(4, size, **changes)) for size in (4, 2))
+    assert divided.cost == pytest.approx(exact.cost, rel=within)
 
 
 def test_regions_that_fail_to_agree_say_so():
