@@ -1,10 +1,13 @@
 """The spanning tree that every agent of a group derives for itself."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
 from ..core.topology import Topology
+
+_MOST_GUESTS = 8  # an agent's work grows with the cube of the blocks that it eliminates
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +32,16 @@ class Tree:
 
 
 @lru_cache(maxsize=1024)
-def spanning_tree(group: Topology) -> Tree:
-    """The tree of a connected group: a pure function of its names and edges."""
+def spanning_tree(group: Topology, adrift: frozenset[str] = frozenset()) -> Tree:
+    """The tree of a connected group: a pure function of its names and edges.
+
+    Agents that are ``adrift`` are unstable and have no input. Over an infinite horizon their
+    unknowns, eliminated alone, would grow beyond what double precision can cancel again. So they
+    are eliminated at the nearest ancestor that has an input. Parents and children stay the same.
+    """
     root = _centre(group)
     parent, depth = _search(group, root)
-    place = _places(group, parent, depth)
+    place = _places(group, parent, depth, adrift)
 
     def rank(name: str) -> tuple[int, int, str]:
         return -depth[place[name]], -depth[name], name
@@ -85,7 +93,9 @@ def _centre(group: Topology) -> str:
             least[name] = max(least[name], hops)
 
 
-def _places(group: Topology, parent: Mapping[str, str], depth: Mapping[str, int]) -> dict[str, str]:
+def _places(
+    group: Topology, parent: Mapping[str, str], depth: Mapping[str, int], adrift: frozenset[str]
+) -> dict[str, str]:
     """Move one end of each edge between branches up to the ends' lowest common ancestor."""
 
     def ancestor(a: str, b: str) -> str:
@@ -99,6 +109,13 @@ def _places(group: Topology, parent: Mapping[str, str], depth: Mapping[str, int]
         if parent.get(a) != b and parent.get(b) != a
     ]
     place = {name: name for name in depth}
+    guests: Counter[str] = Counter()
+    for name in sorted(adrift):
+        host = name
+        while host in parent and not group.inputs[host]:
+            host = parent[host]
+        guests[host] += 1
+        place[name] = host if guests[host] <= _MOST_GUESTS else name
     for top, a, b in sorted(crossing, key=lambda edge: depth[edge[0]]):
         if min(depth[place[a]], depth[place[b]]) > depth[top]:
             place[max(a, b, key=lambda name: len(group.neighbours[name]))] = top

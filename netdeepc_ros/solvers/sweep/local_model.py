@@ -10,6 +10,7 @@ from ..base import Problem
 from ..tree import spanning_tree
 from .sums import Route, routes
 
+_SHARED, _ADRIFT = 1, 2  # what an agent can say of itself in the accord
 _STILL = 1e-9  # in spreads a step: an exact predictor's state that moves nothing by more drifts
 
 
@@ -108,16 +109,19 @@ class LocalModel:
                 moved = np.append(term.states * self.state_spread, term.inputs * self.input_spread)
                 spreads[route.index] = np.abs(moved).max()
         rarity = 0.0 if self.predictor.exact else 1 / self._samples
-        sharing = [shared and name == self.name for name in names]
-        return np.hstack(
-            [self.predictor.window, rarity, spreads, spreads / self.cost**0.5, sharing]
-        )
+        growth = np.abs(np.linalg.eigvals(self.predictor.own_dynamics)).max()
+        adrift = self.settings.control.terminal == "infinite" and not self.m and growth > 1 + 1e-6
+        kind = _SHARED if shared else _ADRIFT if adrift else 0
+        kinds = [kind * (name == self.name) for name in names]
+        return np.hstack([self.predictor.window, rarity, spreads, spreads / self.cost**0.5, kinds])
 
     def accept(self, agreed: Array) -> None:
         count = len(self.settings.limits)
-        (window, rarity), spreads, scales, sharing = np.split(agreed, np.cumsum([2, count, count]))
+        (window, rarity), spreads, scales, kinds = np.split(agreed, np.cumsum([2, count, count]))
         names = list(self.group.states)
-        shared = frozenset(names[i] for i in np.flatnonzero(sharing))
+        shared = frozenset(names[i] for i in np.flatnonzero(kinds == _SHARED))
+        if adrift := frozenset(names[i] for i in np.flatnonzero(kinds == _ADRIFT)):
+            self.tree = spanning_tree(self.group, adrift)
         samples = 1 / rarity if rarity else np.inf
         spreads, scales = (np.where(values > 0, values, 1.0) for values in (spreads, scales))
         self.accord = Accord(shared, int(window), samples, spreads, scales)

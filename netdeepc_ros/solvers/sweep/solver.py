@@ -31,7 +31,7 @@ from .target import Target
 _SETTLED, _EXACTLY_SETTLED = 2e-3, 1e-12
 _SOLVES, _FIRST_SOLVES = 2, 4  # of each region in a lock-step step, with letters before each
 _SLOWEST = 1e5  # steps; under noise, a time constant longer than the log is not believed either
-# A branch that is unstable and has no input of its own magnifies rounding errors with every pole.
+# A branch that its own inputs cannot stabilise magnifies rounding errors with every pole.
 _SPOILT = 1e-2
 _RUNAWAY = 1e14  # growth of the cost that only a part which cannot be steered brings about
 
