@@ -45,7 +45,7 @@ def evidence(trial: Trial, earlier: Array, later: Array) -> Array:
 def further_poles(summed: Array, poles: Sequence[complex], slowest: float) -> list[complex]:
     """Poles for what the trial has left. No time constant is longer than ``slowest`` steps."""
     gram: Array = summed[len(Trial._fields) :].reshape(2 * ROWS, 2 * ROWS)
-    norms = np.tile(np.sqrt(gram.diagonal()[:ROWS]) + 1e-150, 2)
+    norms = np.tile(np.sqrt(gram.diagonal()[:ROWS] + 1e-30 * gram.max()) + 1e-150, 2)
     gram = gram / norms / norms[:, None]
     values, vectors = np.linalg.eigh(gram[:ROWS, :ROWS])
     kept = values > 1e-13 * max(values[-1], 1e-3)
