@@ -17,7 +17,7 @@ from .estimator import Estimator
 _UNLIKELY, _VISIBLE, _OF_THE_MOVE = 4.0, 0.01, 0.2
 _EVERY = 3  # steps between looks at the prediction
 _MEMORY = 0.08  # share of each look in the running means
-_LASTING = 0.8  # of the misses' mean size; smaller ones are a knock that is dying away
+_LASTING = 0.8  # of the misses' mean size; smaller ones are a push that is dying away
 _SUSTAINED, _OVER = 0.6, 0.1  # shares of misses at which a mismatch begins and ends
 
 _USUAL = 3.0  # spreads from the target that the log itself has seen
@@ -26,7 +26,7 @@ _USUAL = 3.0  # spreads from the target that the log itself has seen
 _UNFORESEEN, _EXPONENTIAL, _ANYHOW = 4, 9, 24
 _ADAPTING = 7  # in place of the first, since a new predictor may yet catch the plant
 _SWING = 200  # steps for which a plant must stay near to count as back, and not as swinging by
-_JUMP = 3  # steps; three doublings in fewer are a knock, and not yet a runaway
+_JUMP = 3  # steps; three doublings in fewer are a push, and not yet a runaway
 
 
 class Monitor:
