@@ -13,9 +13,11 @@ from std_srvs.srv import Trigger
 
 from ..agent import COMMANDS
 from ..agent.base import Agent
+from ..agent.collection import COLLECTION_EPOCH
 from ..agent.messages import INPUT, MEASUREMENT, READY, STATE, Message
 from ..agent.realtime import RealtimeAgent
 from ..agent.records import Adapted, Learned, Record, Step
+from ..control.controller import state_lengths
 from ..logs.table import read_saved_log
 from ..results.journal import Journal, JournalReader, log_path, node_folder
 from ..safety.hardware_agent import HardwareAgent
@@ -32,7 +34,7 @@ from .hardware import HardwareTopics
 from .references import listen_for_references
 from .telemetry import Telemetry
 from .tuning import Tuning
-from .wire import RELIABLE
+from .wire import RELIABLE, showing
 
 _REPORT_PERIOD = 0.1  # seconds between predictions; diagnostics go with every fifth
 
@@ -99,6 +101,7 @@ class AgentNode(Bridge):
 
     def _join_neighbours(self) -> None:
         name, settings = self.agent.name, self.agent.settings
+        self._shown = len(settings.spec.states), state_lengths(settings, name)[0]
         self.speak_on((name, kind) for kind in (*OWN_TOPICS, "link", "bulk"))
         heard = (STATE, "link", "bulk")
         self.listen_to((other, kind) for other in settings.neighbours for kind in heard)
@@ -135,6 +138,8 @@ class AgentNode(Bridge):
         for message in messages:
             if message.kind == COMMAND and self._hardware:
                 self._hardware.send(message)
+            elif message.kind == STATE:
+                others.append(showing(message, self._shown[message.epoch != COLLECTION_EPOCH]))
             else:
                 others.append(message)
         super().publish(others)
@@ -164,7 +169,8 @@ class AgentNode(Bridge):
 
     def _report(self, now: float) -> None:
         plan = self.agent.planner.plan
-        if plan and self._prediction.get_subscription_count():
+        whole = plan and len(plan.states) == self.agent.settings.control.horizon  # not just a rest
+        if plan and whole and self._prediction.get_subscription_count():
             message = Float64MultiArray(data=array.array("d", plan.states.ravel()))
             stages, states = plan.states.shape
             message.layout.dim = [

@@ -5,16 +5,18 @@ describes one message: its ``size`` numbers, and its tags in ``label``. Messages
 topic at the same moment share a publication.
 """
 
+import copy
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Float64MultiArray
 
-from ..agent.messages import MEASUREMENT, Message
+from ..agent.messages import MEASUREMENT, STATE, Message
 from ..core.arrays import Array
 from ..solvers.base import EVERY_NEIGHBOUR
 from ..solvers.sweep.cost import MAX_MESSAGE_BYTES
@@ -105,6 +107,8 @@ class Wire:
         for label, size in dimensions:
             data = numbers[end : (end := end + size)]
             header = Header.parse(label)
+            if header.kind == STATE and header.text:
+                data = np.append(data, np.frombuffer(bytes.fromhex(header.text), "<f8"))
             if header.session != self._prefix:
                 self._dropped["foreign"] += 1
             elif me is not None and header.to not in (me, EVERY_NEIGHBOUR):
@@ -119,6 +123,18 @@ class Wire:
         if end != len(numbers) or not dimensions:
             raise ValueError("the sizes do not add up")
         return found
+
+
+def showing(report: Message, count: int) -> Message:
+    """A ``STATE`` message with ``count`` numbers in ``data``, and the rest (inputs) in its label.
+
+    So the topic has the same length in every phase, for whoever else listens.
+    """
+    if len(report.data) == count:
+        return report
+    shown = copy.copy(report)
+    shown.data, shown.text = report.data[:count], report.data[count:].astype("<f8").tobytes().hex()
+    return shown
 
 
 def listen(
