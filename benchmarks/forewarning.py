@@ -1,6 +1,6 @@
 """Whether ``check`` warns of the runs that diverge, and of few others; and how long it takes.
 
-Seeds from 1000 on were not looked at while ``check`` was written.
+Seeds from 3000 on were not looked at while ``check`` was written.
 """
 
 import time
@@ -16,7 +16,7 @@ from netdeepc_ros.app.preparation import open_scenario
 
 from .common import generated, show
 
-_FIRST_SEED = 1000
+_FIRST_SEED = 3000
 
 
 def mixed(seeds: range) -> None:

@@ -74,8 +74,8 @@ def _window_advice(richer: Richer, trials: Trials) -> list[str]:
     if not trials.is_stable_with(window=window, least_window=1):
         return []
     return [
-        f"set control.window to {window}, or to auto: '{agent}' has states that are not measured, "
-        f"and predicts better from more samples (error {error:.2g} against {short:.2g})"
+        f"set control.window to {window}, or to auto: '{agent}' predicts better from more samples "
+        f"(error {error:.2g} against {short:.2g}), as with hidden states or noisy sensors"
     ]
 
 

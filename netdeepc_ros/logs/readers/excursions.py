@@ -71,7 +71,9 @@ def unexplained(
     alone = leaps(values) > _LEAP * ordinary
     for other in others:
         if alone.any():  # in a linear plant, a cause is as unusual as its effect
-            moves = _moves_near(other, times[[before, first, last, after]], _NEAR * period)
+            moves = _moves_near(
+                other, times[np.stack([before, first, last, after])], _NEAR * period
+            )
             alone &= 4 * moves < leaps(values) / ordinary
     episode = np.cumsum(np.append(True, ~follows))
     settled = np.arange(len(values)) - np.searchsorted(episode, episode) >= _START

@@ -27,7 +27,8 @@ def chain(size=8, region=None, **changes):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_regions_are_connected_small_and_the_same_for_everyone(seed):
-    graph = nx.relabel_nodes(nx.connected_watts_strogatz_graph(60, 4, 0.2, seed=seed), str)
+    graph = nx.connected_watts_strogatz_graph(60, 4, 0.2, seed=seed)
+    graph = nx.relabel_nodes(graph, {node: str(node) for node in graph})
     size, edges = 3 + 2 * seed, tuple(graph.edges)
     found = regions(Topology(dict.fromkeys(graph, ("x",)), edges), size)
     other = regions(Topology(dict.fromkeys(reversed(list(graph)), ("x",)), edges[::-1]), size)
