@@ -57,7 +57,7 @@ def durations() -> None:
                 "random": {"spectral_radius": 0.95},
                 "noise": {"measurement": noise},
             }
-            log = netdeepc.collect(scenario).log
+            log = netdeepc.collect(scenario | {"format": 1}).log  # whose agents learn sooner
             began = time.process_time()
             netdeepc.check(scenario, data=log)
             rows.append((size, noise, time.process_time() - began))
