@@ -67,6 +67,7 @@ class Watchdog(Machine):
         self._interval = min(max(self._period / 2, LEAST_WAIT / 2), 0.1)
         self._deaf_until = self._repeat_at = self._announce_at = -math.inf
         self._awake, self._queued, self._stalled = math.inf, (-math.inf, 0.0), False
+        self._safe_since = math.inf
         self.shown_as = topic  # its name after remapping
         self.latch, self.subscribed = Orders(), False
         self.engaged = self.driving = driving
@@ -169,7 +170,10 @@ class Watchdog(Machine):
             for source, index in self._entries
         ]
         self.outbox.append(command(self._topic, values))
-        self.driving = values != self._safe or (self.driving and not self.subscribed)
+        # One safe command may be lost, or die with this process. Only a repeated one is trusted.
+        safe = values == self._safe
+        self._safe_since = min(self._safe_since, now) if safe and self.subscribed else math.inf
+        self.driving = not safe or (self.driving and now < self._safe_since + self._interval)
         self._repeat_at = now + min(self._period, 0.1)
 
     def _first_expiry(self) -> float:
@@ -242,4 +246,5 @@ class Watchdog(Machine):
             for source in self._sources.values():
                 source.inputs = None
             self._write(0.0)
+            self.driving &= not self.subscribed  # an orderly end lets the command leave
         super().finish(failure, spread=False)

@@ -12,7 +12,7 @@ def test_no_schedule_breaks_a_promise():
     assert found == {} and len(tried) == 10
 
 
-@pytest.mark.parametrize("seed", [20875, 21738])
+@pytest.mark.parametrize("seed", [20875, 21738, 33523])
 def test_schedules_that_once_broke_a_promise(seed):
     assert not World(seed).run().broken
 
