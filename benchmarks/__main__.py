@@ -8,7 +8,7 @@ import sys
 from netdeepc_ros.nodes.environment import prepare
 
 USUAL = ("peers", "bounds", "scale", "crowd", "delay", "latency", "faults", "logs", "arm")
-USUAL += ("gallery", "building", "adapt", "reactor", "forewarning")
+USUAL += ("gallery", "building", "adapt", "reactor", "forewarning", "population")
 LONG = ("repeat", "soak", "schedules", "healthy")
 
 

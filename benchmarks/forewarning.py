@@ -11,7 +11,7 @@ from mixed_cases import missing_edge_case, outcome
 import netdeepc_ros as netdeepc
 from netdeepc_ros.app.check import causes
 from netdeepc_ros.app.check.data import check_data
-from netdeepc_ros.app.check.richer import enrich
+from netdeepc_ros.app.check.omissions import find_omissions
 from netdeepc_ros.app.preparation import open_scenario
 
 from .common import generated, show
@@ -42,7 +42,8 @@ def missing_edges(seeds: range) -> None:
     for seed in seeds:
         scenario, log, (a, b) = missing_edge_case(seed)
         opened = open_scenario(scenario)  # the part of ``check`` that looks for edges
-        said = causes.missing_edges(opened, enrich(opened, log, check_data(opened, log).fits))
+        found = find_omissions(opened, log, check_data(opened, log).fits)
+        said = causes.missing_edges(opened, found)
         right = sum(f"[{a}, {b}]" in warning for warning in said)
         named, wrong = named + right, wrong + (len(said) > right)
     show(("logs", "the edge is named", "another is named too"), [(len(seeds), named, wrong)])

@@ -20,7 +20,7 @@ def pytest_runtest_setup(item):
 
 @pytest.fixture(autouse=True)
 def private_world(monkeypatch, tmp_path):
-    """Each test has its own working folder, and its own ROS domain on this computer alone."""
+    """Each test has its own folder, learned models, and ROS domain on this computer alone."""
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
     monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path / "ros_log"))
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
@@ -28,6 +28,7 @@ def private_world(monkeypatch, tmp_path):
     if os.environ.get("ROS_DISTRO") == "humble":
         monkeypatch.setenv("ROS_LOCALHOST_ONLY", "1")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("netdeepc_ros.learning.learner._learned", {})
 
 
 @pytest.fixture

@@ -58,7 +58,7 @@ COMMAND_LINES = (
 SUMMARY_KEYS = (
     "format name transport solver steps cost final_state_norm distance_from_optimum samples "
     "setup_seconds fallback_steps rounds messages passes step_seconds flags failure "
-    "dropped_messages data_quality events"
+    "dropped_messages data_quality events weights"
 )
 STEP_FLAGS = (
     "bounds_active terminal_relaxed setpoint_unreachable state_bound_violated uncertified warm_up "

@@ -2,19 +2,20 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..control.controller import Controller, state_lengths
+from ..control.obedience import Obedience
 from ..control.outlook import Outlook
 from ..core.arrays import EMPTY, Array
 from ..core.errors import InputError, listed
 from ..core.topology import Topology
 from ..learning.identifiability import local_condition
-from ..learning.learner import Learning, learn_gradually
-from ..learning.least_squares import completed
-from ..learning.predictor import Predictor
+from ..learning.identification import Work
+from ..learning.learner import learn_gradually
+from ..learning.local_log import completed
 from ..learning.quality import assess
 from ..logs.log import Log
 from ..scenario.agents import retuned
@@ -25,13 +26,14 @@ from .machine import Machine
 from .mailbox import SETUP, Mailbox
 from .messages import STATE, Message
 from .recorder import Recorder
-from .records import Adapted, Learned
+from .records import Adapted, Learned, Weights
 from .supervisor import Proposal
 
+_Result = TypeVar("_Result")
 _LEARNING = -1  # the epoch under which the mailbox runs it
 
 
-def _pausing(learning: Learning) -> Task[Predictor]:
+def _pausing(learning: Work[_Result]) -> Task[_Result]:
     try:
         while True:
             next(learning)
@@ -63,6 +65,7 @@ class Planner:
         self._given = spec
         self._disturbances: Array = np.full(len(spec.disturbances), np.nan)
         self._setpoint: Array = EMPTY
+        self._weights: Weights | None = None
         self.mailbox = mailbox
         self.quality: dict[str, Any] = {}
         self.formed, self.fault = False, ""
@@ -82,6 +85,11 @@ class Planner:
         return self._controller.plan if self._controller else None
 
     @property
+    def obedience(self) -> Obedience | None:
+        """What is known of the actuators, on hardware that has learned."""
+        return self._controller.history.obedience if self._controller else None
+
+    @property
     def wake(self) -> float:
         """When ``advance`` is due."""
         return self.mailbox.ask_at
@@ -96,7 +104,8 @@ class Planner:
         settings = self._settings
         log = completed(settings, log)
         predictor = yield from _pausing(learn_gradually(settings, log))
-        self.quality = dataclasses.asdict(assess(settings, log, predictor))
+        quality = yield from _pausing(assess(settings, log, predictor))
+        self.quality = dataclasses.asdict(quality)
         if self.resumed and self.resumed.gain.size == predictor.gain.size:
             gain = self.resumed.gain.reshape(predictor.gain.shape)
             predictor = dataclasses.replace(predictor, gain=gain, offset=self.resumed.offset)
@@ -124,6 +133,11 @@ class Planner:
         before = controller.predictor
         yield from controller.form(self._group, step)
         self.formed = True
+        spec = controller.weighted
+        weights = Weights(spec.Q.tolist(), spec.R.tolist(), spec.R_change.tolist())
+        if weights != self._weights:
+            self._weights = weights
+            self._recorder.add(weights)
         whole = len(self._group.edges) == len(self._settings.topology.island(self.spec.name).edges)
         for warning in controller.solver.warnings if whole or step else ():  # else still meeting
             self._recorder.say_once("warning", warning)

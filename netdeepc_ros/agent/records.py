@@ -25,6 +25,14 @@ class Adapted(NamedTuple):
     offset: Array
 
 
+class Weights(NamedTuple):
+    """The agent's solver now has these weights. Each matrix is a list of its rows."""
+
+    Q: list[list[float]]
+    R: list[list[float]]
+    R_change: list[list[float]]
+
+
 class Step(NamedTuple):
     """One control step as an agent saw it. In real time ``origin`` is the tick of step 0."""
 
@@ -70,4 +78,4 @@ class Ended(NamedTuple):
     dropped: dict[str, int]
 
 
-Record: TypeAlias = Sample | Learned | Adapted | Step | Truth | Event | Ended
+Record: TypeAlias = Sample | Learned | Adapted | Weights | Step | Truth | Event | Ended

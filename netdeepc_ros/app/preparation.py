@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ..core.errors import InputError, listed, suggestion
-from ..learning.least_squares import least_squares
+from ..learning.exact import plain_fit
 from ..logs.log import Log
 from ..logs.readers import load_logs
 from ..logs.series import read_series
@@ -80,7 +80,7 @@ def prepare(
         for own in settings:
             logs[own.spec.name] = log.select(own.columns_of(log.columns))
             try:
-                least_squares(own, logs[own.spec.name], scenario.control.least_window)
+                plain_fit(own, logs[own.spec.name], scenario.control.least_window)
             except InputError as error:
                 raise InputError("\n".join([f"{_named(data)}: {error}", *told])) from None
     else:

@@ -1,5 +1,6 @@
 """From a predictor to inputs: one step's exchange of states, its solution, and the input."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -9,11 +10,14 @@ from ..core.topology import Topology
 from ..learning.predictor import Predictor
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
+from ..scenario.spec import AgentSpec
 from ..solvers.base import EVERY_NEIGHBOUR, Plan, Port, Problem, Situation, Solver, Task
+from ..solvers.collective import Collective
 from ..solvers.registry import make_solver
 from .history import History
 from .monitor import Monitor
 from .outlook import Outlook
+from .weights import weighted
 
 STATE = "state"
 
@@ -45,6 +49,7 @@ class Controller:
         self._splits = {name: state_lengths(settings, name)[0] for name in settings.slices}
         self._situation: Situation | None = None
         self.solver: Solver
+        self.weighted: AgentSpec  # the settings that the solver has, with every weight
         self.plan: Plan | None = None
         self._plan_start, self.listeners = 0, settings.control.share_inputs
         self._partners: tuple[str, ...] = ()
@@ -56,14 +61,17 @@ class Controller:
         self._partners = group.neighbours[name]
         self._awaited = [(other, STATE, 0) for other in self._partners]
         self.predictor = self.history.adapt() or self.predictor
-        problem = Problem(self.settings, group, self._log, self.predictor, self._outlook)
+        collective = Collective(name, group, self._port)
+        self.weighted = yield from weighted(self.settings, self.predictor, collective)
+        settings = dataclasses.replace(self.settings, spec=self.weighted)
+        problem = Problem(settings, group, self._log, self.predictor, self._outlook)
         self.solver = make_solver(problem, self._port)
         history = self.history
         seen = Situation(step, history.past.copy(), None, history.estimator.disturbance)
         yield from self.solver.setup(seen if self._situation else None)
         self.listeners = self.solver.listeners
         whole = len(self._partners) == len(self.settings.neighbours)
-        self.monitor.admit(self.listeners, len(self._log), whole=whole)
+        self.monitor.admit(self.listeners, whole=whole)
 
     def _report(self, step: int, measurement: Array, applied: Array) -> Array:
         """Take in the agent's own sample, and return its ``STATE`` message with the inputs."""

@@ -1,121 +1,115 @@
 """An agent's estimate of its own states, and of the unmeasured disturbance on them.
 
-It is a Kalman filter on the agent's own predictor, to which the neighbours' estimates and all
-inputs are known signals. Its state is z = (the last ``window`` own states, the disturbance d):
+It is the Kalman filter of ``learning.kalman``, with the noise that the log showed. A log seldom
+holds the upsets that a plant meets later. So each innovation is tested, and after an alarm the
+filter takes the covariance of one that follows loads quickly. From there the Riccati recursion
+leads it back to calm.
 
-    x(t+1) = predictor(past) + d(t) + w,    d(t+1) = d(t) + η,    y = x + v
-
-The variances of v, w and η are those that the log showed. An exact predictor needs no filter: the
-estimate is the measurement, and the disturbance takes the whole prediction error.
+An exact predictor needs no filter: the estimate is the measurement, and the disturbance takes the
+whole innovation.
 """
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..learning.predictor import EXACT, Noise, Predictor
+from ..learning.constants import LEAST_DEVIATION, PLAUSIBLE, QUICKEST_RECOVERY, TEST_MEMORIES
+from ..learning.kalman import KalmanModel, Update
+from ..learning.predictor import Predictor
+from .innovation_test import InnovationTest
 
-_LEAST_PROCESS = 0.2  # share of the log's process noise that is never put down to sensors
-_SLOWEST = 50.0  # steps in which the disturbance estimate settles, at most
-_SURPRISE = 4.0  # standard deviations of the innovations' running mean
-_PUSH = 0.01  # share of a surprise's variance that is put down to the disturbance
-_SETTLING = 300  # steps of the Riccati recursion that are enough for the settled filter
-_MEMORY = 0.1  # share of each innovation in their running mean
+_SETTLED = 1e-3  # relative distance of each variance from the calm filter's
 
 
 class Estimator:
-    """``disturbance`` is None unless ``offset_free``.
+    """Call ``restart`` with the first sample, and ``update`` with each further one.
 
-    ``innovation`` is the last measurement less its prediction. ``spread`` is its expected standard
-    deviation, and ``calm_spread`` that once the filter has settled. With states in spreads,
-    z ← ``transition`` z + ... + ``gain`` innovation, and the newest states are z[``newest``].
+    Args:
+        predictor: The model.
+        offset_free: Whether to estimate a disturbance.
+        dead_time: Of the agent's inputs, in samples. It limits how quickly an upset is followed.
+
+    Attributes:
+        disturbance: Its estimate, or None unless ``offset_free``.
+        innovation: The last measurement less its prediction.
+        deviation: The innovation's standard deviation while the model is right.
+        normalised: The innovation over that.
+        alarm: Whether the last innovations were too large or too one-sided for chance.
+        gain: The one that the next sample will meet, (z, states), in spreads.
     """
 
-    def __init__(self, predictor: Predictor, states: int, offset_free: bool) -> None:
-        """``states`` counts the columns of the local log that are states."""
-        n, window = len(predictor.offset), predictor.window
+    def __init__(self, predictor: Predictor, offset_free: bool, dead_time: int = 0) -> None:
+        n = len(predictor.offset)
         self._n = n
-        self._scale, self.newest = predictor.spread[:n], slice((window - 1) * n, window * n)
-        self._size = size = (window + offset_free) * n
+        self._offset_free = offset_free
+        self._quickest_load = QUICKEST_RECOVERY + dead_time
+        self._held = False
+        self._test = InnovationTest(np.outer(TEST_MEMORIES, np.ones(n)))
+        self._load: Array = np.zeros(n)
+        self._started = False
+        self._covariance: Array | None = None  # None while the gain is fixed
+        self.filtering = not predictor.exact
         self.disturbance: Array | None = np.zeros(n) if offset_free else None
-        self._load: Array | None = None
         self.innovation: Array = np.zeros(n)
-        self.spread: Array = np.maximum(predictor.residual, EXACT) * self._scale
-        self.calm_spread, self.filtering = self.spread, not predictor.exact
-        self.gain: Array = np.zeros((size, n))
-        self.gain[self.newest.start :] = np.tile(np.eye(n), (1 + offset_free, 1))
-        self._settled = False
+        self.normalised: Array = np.zeros(n)
+        self.alarm = False
         self.use(predictor)
-        if not self.filtering:
-            return
-        sensor, process, drift = _variances(predictor, states, offset_free)
-        self._sensor, self._step_size = np.diag(sensor), predictor.residual**2 + sensor
-        self._bias = np.zeros(n)
-        for extra in (0.0, *np.geomspace(1e-5, 10, 7)):
-            driving = np.zeros(n * (window - 1)), process + extra * sensor, drift
-            self._driving = np.diag(np.concatenate(driving)[:size])
-            self._covariance: Array = np.diag(np.resize(self._step_size, size))
-            for _ in range(_SETTLING):
-                self._advance()
-                if self._settled:
-                    break
-            if self._stable_among_its_like(states):
-                break
-        self.steady_gain, self.calm_spread = self.gain, self.spread
-        self._covariance = np.diag(np.resize(self._step_size, size))
-        self.restart()
-
-    def _stable_among_its_like(self, states: int) -> bool:
-        """Whether the error dies away when the neighbours' errors are the same, or the opposite.
-
-        Springs can make each agent stable while all of them together fall over. A filter that
-        trusted its neighbours fully would not notice.
-        """
-        n, gain, scale = self._n, self._predictor.gain, self._predictor.spread[:states]
-        if states == n or states % n:
-            return True
-        theirs = gain[:, :, n:states].reshape(n, gain.shape[1], -1, n).sum(axis=2)
-        coupling = np.zeros_like(self.transition)
-        coupling[self.newest, : self.newest.stop] = (theirs * scale[:n]).reshape(n, -1)
-        coupling[self.newest] /= scale[:n, None]
-        moves = self.transition + np.multiply.outer([1, -1], coupling)
-        errors = moves - self.gain @ moves[:, self.newest]
-        return bool(np.abs(np.linalg.eigvals(errors)).max() < 1)
 
     def use(self, predictor: Predictor) -> None:
-        """Go on with a changed predictor of the same shape."""
-        self._predictor, n, own = predictor, self._n, self.newest.stop
-        scale = np.tile(self._scale, predictor.window)
-        self.transition = np.eye(self._size)
-        self.transition[:own, :own] = predictor.own_dynamics * scale / scale[:, None]
-        self.transition[self.newest, own:] = np.eye(n, self._size - own)
-        self.steady_gain, self._settled = self.gain, False
+        """Go on with this predictor. A later one must have the first one's shape."""
+        self._predictor = predictor
+        self.model = model = KalmanModel(predictor, self._offset_free)
+        spread = predictor.spread[: self._n]
+        self._alert: dict[int, Update] = {}
+        self._calm = model.settled() if self.filtering else model.trusting()
+        least = predictor.residual if self.filtering else LEAST_DEVIATION
+        self.deviation: Array = np.maximum(np.sqrt(self._calm.variance), least) * spread
+        if self._covariance is None:
+            self._take_gain(self._calm.gain)
 
-    def restart(self) -> None:
-        """The past has been filled with one measurement."""
-        if not self.filtering:
+    def _take_gain(self, gain: Array) -> None:
+        scale = self.model.scale
+        self.gain = gain
+        self._gain_in_units = gain * scale[:, None] / scale[: self._n]
+
+    def hold_gain(self, *, alert: bool) -> None:
+        """Become a linear, time-invariant filter, which ``check`` can analyse.
+
+        It has the gain of a calm plant, or if ``alert`` that while alarms keep coming.
+        """
+        if alert and self.filtering:
+            quickest = self._following(TEST_MEMORIES[0])
+            self._take_gain(self.model.update(quickest.covariance).gain)
+        self._held = True
+
+    def restart(self, past: Array) -> None:
+        """Begin from one sample, with which ``past`` has been filled.
+
+        The first time, the plant is taken to rest if a disturbance like those in the log would
+        hold it there. Otherwise it may be moving, and what its past was is not known.
+        """
+        if self._held or not self.filtering:
             return
-        n, window = self._n, self._predictor.window
-        backs = np.arange(window)[::-1]
-        self._covariance[: window * n], self._covariance[:, : window * n] = 0.0, 0.0
-        self._covariance[: window * n, : window * n] = np.kron(
-            np.ones((window, window)), self._sensor
-        ) + np.kron(np.outer(backs, backs), np.diag(self._step_size))
-        self._settled = False
-        self._advance()
+        n = self._n
+        model = self.model
+        spread = model.scale[:n]
+        order = model.newest.stop // n
+        holding = (past[-1, :n] - self._predictor.predict(past) - self._load) / spread
+        wander = self._predictor.noise.wander / spread**2
+        resting = holding**2 <= PLAUSIBLE**2 * (wander + self._calm.variance)
 
-    def _advance(self) -> None:
-        """The gain for the next measurement, by one step of the Riccati recursion."""
-        newest, before = self.newest, self._covariance
-        prior = self.transition @ before @ self.transition.T + self._driving
-        expected = prior[newest, newest] + self._sensor
-        self.gain = np.linalg.solve(expected, prior[newest]).T
-        after = prior - self.gain @ prior[newest]
-        self._covariance = (after + after.T) / 2
-        self._settled = bool(
-            (np.abs(after.diagonal() - before.diagonal()) <= 1e-5 * after.diagonal() + 1e-30).all()
-        )
-        self.spread = np.sqrt(expected.diagonal()) * self._scale
-        self._gain = self.gain * np.resize(self._scale, len(self.gain))[:, None] / self._scale
+        by_sensor = np.vstack([*[np.eye(n)] * order, model.leak])[: model.size]
+        slope = np.append(np.arange(order)[::-1], 0.0)
+        by_motion = np.kron(slope[:, None], np.eye(n))[: model.size]
+        covariance = self._calm.covariance + by_sensor * model.sensor @ by_sensor.T
+        if not resting.all():
+            covariance += by_motion * self._calm.variance @ by_motion.T
+        if self.disturbance is not None and not self._started:
+            if resting.all():
+                self.disturbance = holding * spread
+            else:
+                covariance[-n:, -n:] += np.diag(wander)
+        self._started = True
+        self._advance(covariance)
 
     def rest_at(self, equilibrium: Array) -> None:
         """Allow for the load that makes this row of the local log an equilibrium."""
@@ -123,9 +117,7 @@ class Estimator:
         self._load = equilibrium[: self._n] - self._predictor.predict(resting)
 
     def _predict(self, past: Array) -> Array:
-        prediction = self._predictor.predict(past)
-        if self._load is not None:
-            prediction += self._load
+        prediction = self._predictor.predict(past) + self._load
         return prediction if self.disturbance is None else prediction + self.disturbance
 
     def preview(self, past: Array, measured: Array) -> Array:
@@ -133,66 +125,50 @@ class Estimator:
         if not self.filtering:
             return measured
         prediction = self._predict(past)
-        return prediction + self._gain[self.newest] @ (measured - prediction)
+        return prediction + self._gain_in_units[self.model.newest] @ (measured - prediction)
 
     def update(self, past: Array, measured: Array) -> Array:
         """Take in the sample that follows ``past``. Return the newest own states, a row a step."""
         prediction = self._predict(past)
-        self.innovation = innovation = measured - prediction
+        self.innovation = measured - prediction
+        self.normalised = self.innovation / self.deviation
+        alarms = self._test.take(self.normalised)
+        self.alarm = alarms is not None
         if not self.filtering:
             if self.disturbance is not None:
-                self.disturbance = self.disturbance + innovation
+                self.disturbance = self.disturbance + self.innovation
             return measured[None]
-        n, window = self._n, self._predictor.window
-        correction = (self._gain @ innovation).reshape(-1, n)
+        order = self._predictor.order
+        correction = (self._gain_in_units @ self.innovation).reshape(-1, self._n)
         if self.disturbance is not None:
-            self.disturbance = self.disturbance + correction[window]
-        estimate = np.vstack([past[len(past) - window + 1 :, :n], prediction]) + correction[:window]
-        self._watch(innovation)
-        if not self._settled:
-            self._advance()
+            self.disturbance = self.disturbance + correction[order]
+        earlier = past[len(past) - order + 1 :, : self._n]
+        estimate = np.vstack([earlier, prediction]) + correction[:order]
+        if alarms is not None and not self._held:
+            self._open_up(TEST_MEMORIES[int(alarms.any(axis=1).argmax())])
+        elif self._covariance is not None:
+            self._advance(self._covariance)
         return estimate
 
-    def _watch(self, innovation: Array) -> None:
-        """Innovations that keep to one side mean a push that the log did not hold. Doubt the
-        estimate by as much, so that the filter catches up quickly, and then calms down again."""
-        self._bias += _MEMORY * (innovation - self._bias)
-        surprised = np.abs(self._bias) > _SURPRISE * np.sqrt(_MEMORY / 2) * self.spread
-        if surprised.any():
-            n, window = self._n, self._predictor.window
-            doubt = np.diag(
-                surprised * np.minimum((self._bias / self._scale) ** 2, 1e6 * self._step_size)
-            )
-            self._covariance[: window * n, : window * n] += np.kron(
-                np.ones((window, window)), doubt
-            )
-            if self.disturbance is not None:
-                self._covariance[window * n :, window * n :] += _PUSH * doubt
-            self._bias[surprised] /= 2
-            self._settled = False
+    def _following(self, samples: int) -> Update:
+        if samples not in self._alert:
+            self._alert[samples] = self.model.following(samples, max(samples, self._quickest_load))
+        return self._alert[samples]
 
+    def _open_up(self, samples: int) -> None:
+        """Follow a load within about so many samples, unless the filter is that quick already."""
+        covariance = self._following(samples).covariance
+        if self._covariance is not None and self._covariance[-1, -1] > covariance[-1, -1]:
+            covariance = self._covariance
+        self._advance(covariance)
 
-def _variances(predictor: Predictor, states: int, offset_free: bool) -> tuple[Array, Array, Array]:
-    """Of v, w and η, in spreads.
-
-    In the log, the other states' sensor noise passed for process noise. The filter works from
-    their estimates, so that part is taken out.
-    """
-    n, scale = len(predictor.offset), predictor.spread
-    zero = np.zeros(n)
-    noise = predictor.noise or Noise(zero, (predictor.residual * scale[:n]) ** 2, zero)
-    sensor, process, drift = (
-        v / scale[:n] ** 2 for v in (noise.sensor, noise.process, noise.drift)
-    )
-    gain = predictor.gain[:, :, :states] * scale[:states] / scale[:n, None, None]
-    passed = (gain**2).sum(axis=1) * (1 - np.eye(n, states))
-    others = np.append(sensor, np.full(states - n, sensor.min()))
-    process = np.maximum(process - passed @ others, _LEAST_PROCESS * process) + 1e-18
-    if not offset_free:
-        return sensor, process + 10 * drift, drift
-    # The disturbance estimate settles in about sqrt((σ_w² + a(1)² σ_v²) / σ_η²) steps.
-    leak = 1 - gain[:, :, :n].sum(axis=1).diagonal()
-    floor = process + (leak**2 + 1 / _SLOWEST**2) * sensor
-    least = floor / _SLOWEST**2
-    process = np.maximum(process, drift - sensor)
-    return sensor, process, np.maximum(drift, least)
+    def _advance(self, covariance: Array) -> None:
+        """Take the gain for the next sample, by one step of the Riccati recursion."""
+        update = self.model.update(covariance)
+        calm = self._calm.covariance.diagonal()
+        if (np.abs(update.covariance.diagonal() - calm) <= _SETTLED * calm).all():
+            self._covariance = None
+            self._take_gain(self._calm.gain)
+        else:
+            self._covariance = update.covariance
+            self._take_gain(update.gain)

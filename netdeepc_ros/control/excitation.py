@@ -10,13 +10,15 @@ import zlib
 import numpy as np
 
 from ..core.arrays import Array
-from ..learning.least_squares import completed, is_still
-from ..learning.predictor import EXACT
+from ..core.least_squares import unexplained_variance
+from ..learning.constants import EXACT
+from ..learning.local_log import completed, is_still
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
 
 _FIRST_SHARE, _LARGEST_SHARE = 0.125, 0.5  # of an input's range, as an amplitude
 _CLEAR = 2500  # samples for each unit of noise share: an effect is then known to about 2%
+_WINDOWS = (1, 2, 4, 8)
 _RESPONSES = 20  # that a log should have room for
 
 
@@ -48,7 +50,7 @@ class Excitation:
         settings, collection = self._settings, self._settings.collection
         log = completed(settings, log)
         noise = _noise_share(settings, log)
-        if noise < EXACT:
+        if not noise:
             return samples
         n = len(settings.spec.states)
         response = _response_time(log.values[:, :n])
@@ -76,20 +78,25 @@ def _room(settings: AgentSettings) -> tuple[Array, Array]:
 
 
 def _noise_share(settings: AgentSettings, log: Log) -> float:
-    """What a plain fit leaves of the states' changes, over what it explains, at worst."""
-    n, used = len(settings.spec.states), ~is_still(log.values)
-    scaled = (log.values - log.values.mean(axis=0))[:, used] / log.values[:, used].std(axis=0)
-    shares = [np.inf]
-    for window in (1, 2, 4, settings.control.window):
-        runs = Log((), log.steps, scaled).windows(window + 1)
-        past = np.column_stack([runs[:, :-1].reshape(len(runs), -1), np.ones(len(runs))])
-        if not used[:n].all() or len(runs) < past.shape[1] + 5:
-            break
+    """The part of the states' changes that a few samples do not explain, over the part they do.
+
+    It is that of the worst state, and 0 for exact data.
+    """
+    n = len(settings.spec.states)
+    if is_still(log.values[:, :n]).any():
+        return np.inf
+    moving = Log((), log.steps, log.values[:, ~is_still(log.values)])
+    least = np.inf
+    for window in {min(window, settings.control.window) for window in _WINDOWS}:
+        runs = moving.windows(window + 1)
+        if not len(runs):
+            continue
         change = runs[:, -1, :n] - runs[:, -2, :n]
-        left = change - past @ np.linalg.lstsq(past, change, rcond=1e-10)[0]
-        variance = (left**2).sum(axis=0) / (len(runs) - past.shape[1])
-        shares.append(float((variance / np.maximum(change.var(axis=0) - variance, 1e-300)).max()))
-    return min(shares) if min(shares) > EXACT**2 * 1e4 else 0.0
+        unexplained = unexplained_variance(runs[:, :-1].reshape(len(runs), -1), change)
+        with np.errstate(over="ignore"):
+            shares = unexplained / np.maximum(change.var(axis=0) - unexplained, 1e-300)
+        least = min(least, float(shares.max()))
+    return least if least > EXACT else 0.0
 
 
 def _response_time(states: Array) -> float:

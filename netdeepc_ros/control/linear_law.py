@@ -19,9 +19,8 @@ from ..scenario.model import Scenario
 from ..scenario.spec import AgentSpec, Setpoint
 from ..solvers.base import Situation
 from ..solvers.offline import Exchange
-from .estimator import Estimator
 from .history import History
-from .offline import set_up_solvers
+from .offline import set_up_solvers, with_weights
 
 _TARGET = ("states", "inputs", "offset")  # what a search for the equilibrium remembers
 
@@ -37,11 +36,24 @@ class LinearLaw(NamedTuple):
 
 def law_size(scenario: Scenario, predictors: Mapping[str, Predictor]) -> int:
     """About how many directions ``linear_law`` has to try."""
-    control, size = scenario.control, 0
+    control = scenario.control
+    lags: dict[str, int] = {}
+    size = 0
     for name, spec in scenario.agents.items():
-        n, m, predictor = len(spec.states), len(spec.inputs), predictors[name]
-        size += predictor.window * (n * (1 + (not predictor.exact)) + m) + n + m
-        size += (2 * n + m) * control.has_setpoints + n * control.offset_free
+        predictor = predictors[name]
+        n = len(spec.states)
+        m = len(spec.inputs)
+        used = np.maximum.accumulate(predictor.gain.any(axis=0)).sum(axis=0).tolist()
+        for column, count in zip(scenario.settings(name).columns, used):
+            lags[column] = max(lags.get(column, 1), count)
+        size += n + m
+        if not predictor.exact:
+            size += sum(used[:n])
+        if control.has_setpoints:
+            size += 2 * n + m
+        if control.offset_free:
+            size += n
+    size += sum(lags.values())
     return size
 
 
@@ -55,10 +67,9 @@ def linear_law(
 ) -> LinearLaw:
     """The law at the first set-point, for a run that begins with the states ``start``.
 
-    The estimators have the gain of a calm plant, or if ``alert`` that after large surprises.
+    The estimators have the gain of a calm plant, or if ``alert`` that while alarms keep coming.
     """
-    kind = _AlertEstimator if alert else _SettledEstimator
-    network = _Network(_unbounded(scenario), log, predictors, kind)
+    network = _Network(_unbounded(with_weights(scenario, predictors)), log, predictors, alert)
     first = network.step(start)
     for _ in range(max(scenario.control.least_window, *(p.window for p in predictors.values()))):
         network.step(start, solving=False)  # until every agent has a prediction to meet
@@ -96,27 +107,6 @@ def _unbounded(scenario: Scenario) -> Scenario:
     return dataclasses.replace(scenario, agents=agents, control=control, limits=(), realtime=False)
 
 
-class _SettledEstimator(Estimator):
-    """Keeps the gain that the filter has when all is calm."""
-
-    def restart(self) -> None:
-        self._settled = True
-
-    def _watch(self, innovation: Array) -> None:
-        pass
-
-
-class _AlertEstimator(_SettledEstimator):
-    """Keeps the gain that the filter has while its predictions keep missing."""
-
-    def restart(self) -> None:
-        for _ in range(30 * self.filtering):
-            self._bias[:] = 0.0
-            Estimator._watch(self, 1e3 * self.calm_spread)
-            self._advance()
-        super().restart()
-
-
 class _Network:
     """Every agent, with a memory that can be read and set as one vector.
 
@@ -129,7 +119,7 @@ class _Network:
         scenario: Scenario,
         log: Log,
         predictors: Mapping[str, Predictor],
-        estimator: type[Estimator],
+        alert: bool,
     ) -> None:
         self._exchange, self._step = Exchange(scenario.topology), 0
         self._solvers = set_up_solvers(scenario, log, predictors, self._exchange)
@@ -147,7 +137,7 @@ class _Network:
             predictor, n = predictors[name], len(settings.spec.states)
             self._histories[name] = history = History(settings, predictor)
             offset_free = scenario.control.offset_free
-            history.estimator = estimator(predictor, settings.state_count, offset_free)
+            history.estimator.hold_gain(alert=alert)
             self._pasts[name] = self._enter_past(name)
             holders = [(history.estimator, "disturbance")] * offset_free
             if equilibrium := self._solvers[name].equilibrium:

@@ -1,8 +1,10 @@
-"""Compares what happens during control with what the agent predicted.
+"""Tells the user when the model keeps failing during control, or the plant runs away.
 
 It runs in every step of every agent, so it works on plain floats, which is quicker than arrays
 for a few states.
 """
+
+import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import InputError, listed
@@ -11,22 +13,17 @@ from ..learning.quality import acting
 from ..scenario.model import AgentSettings
 from ..solvers.base import Plan
 from .estimator import Estimator
+from .runaway import UNEXPLAINED, Runaway
 
-# A prediction misses when its error passes each of these: standard deviations of the error in the
-# log, spreads of the state, and a share of the state's move in that step.
-_UNLIKELY, _VISIBLE, _OF_THE_MOVE = 4.0, 0.01, 0.2
-_EVERY = 3  # steps between looks at the prediction
-_MEMORY = 0.08  # share of each look in the running means
-_LASTING = 0.8  # of the misses' mean size; smaller ones are a push that is dying away
-_SUSTAINED, _OVER = 0.6, 0.1  # shares of misses at which a mismatch begins and ends
+# With precise sensors the test of the innovations notices errors that matter to nobody. An alarm
+# counts as a failure of the model only if the error is also visible in both of these ways.
+_OF_THE_SPREAD = 0.01
+_OF_THE_MOVE = 0.2  # of the state in that step
 
-_USUAL = 3.0  # spreads from the target that the log itself has seen
-# Doublings of the distance that mean a runaway: if predictions missed on the way, if it doubles
-# at a steady pace, and in any case.
-_UNFORESEEN, _EXPONENTIAL, _ANYHOW = 4, 9, 24
-_ADAPTING = 7  # in place of the first, since a new predictor may yet catch the plant
-_SWING = 200  # steps for which a plant must stay near to count as back, and not as swinging by
-_JUMP = 3  # steps; three doublings in fewer are a push, and not yet a runaway
+_MEMORY = 35  # steps over which the share of failures is taken
+_MISMATCH_BEGINS = 0.6
+_MISMATCH_ENDS = 0.1
+_WHILE_ADAPTING = 7  # doublings that are allowed, since a new predictor may yet catch the plant
 
 
 class Monitor:
@@ -36,10 +33,11 @@ class Monitor:
     """
 
     def __init__(self, settings: AgentSettings, predictor: Predictor) -> None:
-        self._spec, self._control = settings.spec, settings.control
-        self._scales: list[float] = predictor.spread[: len(settings.spec.states)].tolist()
-        self._predictor, self._inputs = predictor, settings.own_inputs
-        self._admitted = not (self._spec.hardware and self._spec.inputs)
+        self._spec = settings.spec
+        self._doublings = _WHILE_ADAPTING if settings.control.adapt else UNEXPLAINED
+        self._spreads: list[float] = predictor.spread[: len(settings.spec.states)].tolist()
+        has_actuators = bool(self._spec.hardware and self._spec.inputs)
+        self._admitted = not has_actuators or bool(acting(predictor)[settings.own_inputs].any())
         self.warnings: list[str] = []
         self.restart()
 
@@ -47,83 +45,88 @@ class Monitor:
         """The operator has stopped the run."""
         self.flags: tuple[str, ...] = ()
         self.fault = ""
-        self._growth = _Growth(_ADAPTING if self._control.adapt else _UNFORESEEN)
+        self._runaway = Runaway(unexplained=self._doublings)
         self._states: list[float] = []
         self._target: list[float] = []
-        self._errors = [0.0] * len(self._scales)
-        self._steps, self._misses, self._size, self._mismatch = 0, 0.0, 0.0, False
+        self._steps = 0
+        self._failures = 0.0
+        self._mismatch = False
 
-    def admit(self, listeners: bool, samples: int, *, whole: bool) -> None:
+    def admit(self, listeners: bool, *, whole: bool) -> None:
         """Refuse hardware whose inputs moved neither its own states nor those of ``listeners``.
 
         That is known only once the ``whole`` neighbourhood has been met.
         """
-        if self._admitted or listeners or acting(self._predictor, samples)[self._inputs].any():
+        if self._admitted or listeners:
             self._admitted = True
         elif whole:
             raise InputError(did_nothing(self._spec.input_columns))
 
     def observe(self, states: Array, estimator: Estimator | None, plan: Plan | None) -> None:
         """Take in a step's measured states. ``estimator`` is None if it had predicted nothing."""
-        before, self._states = self._states, states.tolist()
+        before = self._states
+        self._states = states.tolist()
         self._steps += 1
-        if estimator and before and not self._steps % _EVERY:
-            self._compare(before, estimator)
-        if plan is None:
-            return
-        growth, target = self._growth, plan.target_states.tolist()
+        if estimator and before:
+            self._count_failures(estimator, before)
+        if plan:
+            self._follow_distance(plan.target_states.tolist())
+
+    def _count_failures(self, estimator: Estimator, before: list[float]) -> None:
+        failed = self._visible_errors(estimator, before) if estimator.alarm else []
+        if failed:
+            self._runaway.failed_at = self._steps
+        self._failures += (bool(failed) - self._failures) / _MEMORY
+        if self._mismatch and self._failures < _MISMATCH_ENDS:
+            self._mismatch = False
+            self._raise_flags()
+        elif failed and not self._mismatch and self._failures > _MISMATCH_BEGINS:
+            self._mismatch = True
+            self._raise_flags()
+            k = failed[0]
+            self.warnings.append(
+                f"the plant does not do what was predicted: {self._spec.states[k]} is off by "
+                f"{abs(estimator.innovation[k]):.2g} a step, against {estimator.deviation[k]:.2g} "
+                "in the log; if a load acts, set control.offset_free, and if the plant has "
+                "changed, learn again or set control.adapt"
+            )
+
+    def _visible_errors(self, estimator: Estimator, before: list[float]) -> list[int]:
+        """The states whose innovation matters."""
+        errors = np.abs(estimator.innovation).tolist()
+        return [
+            k
+            for k, error in enumerate(errors)
+            if error > estimator.deviation[k]
+            and error > _OF_THE_SPREAD * self._spreads[k]
+            and error > _OF_THE_MOVE * abs(self._states[k] - before[k])
+        ]
+
+    def _follow_distance(self, target: list[float]) -> None:
+        runaway = self._runaway
         distance = self._distance(self._states, target)
         if target != self._target:
-            growth.allow(
-                self._distance(self._target or self._states, target), distance, self._steps
-            )
+            leap = self._distance(self._target or self._states, target)
+            runaway.allow(leap, distance, self._steps)
             self._target = target
-        if distance > _USUAL or growth.running_away:
-            was_running_away = growth.running_away
-            growth.follow(distance, self._steps)
-            if growth.running_away != was_running_away:
-                self._raise_flags()
-                if growth.running_away:
-                    self._report_runaway(distance)
+        was_running_away = runaway.running_away
+        runaway.follow(distance, self._steps)
+        if runaway.running_away != was_running_away:
+            self._raise_flags()
+            if runaway.running_away:
+                self._report_runaway(distance)
 
     def _distance(self, states: list[float], target: list[float]) -> float:
         """In spreads, for the state that is farthest."""
         farthest = 0.0
-        for value, aim, scale in zip(states, target, self._scales):
-            if (distance := abs(value - aim) / scale) > farthest:
+        for value, aim, spread in zip(states, target, self._spreads):
+            if (distance := abs(value - aim) / spread) > farthest:
                 farthest = distance
         return farthest
 
-    def _compare(self, before: list[float], estimator: Estimator) -> None:
-        errors, calm = estimator.innovation.tolist(), estimator.calm_spread.tolist()
-        if self._control.targets == "given":  # an equilibrium states the load, so only news counts
-            errors, self._errors = [a - b for a, b in zip(errors, self._errors)], errors
-        missed = [
-            k
-            for k, error in enumerate(map(abs, errors))
-            if error > _UNLIKELY * calm[k]
-            and error > _VISIBLE * self._scales[k]
-            and error > _OF_THE_MOVE * abs(self._states[k] - before[k])
-        ]
-        self._misses += _MEMORY * (bool(missed) - self._misses)
-        self._growth.missed_at = self._steps if missed else self._growth.missed_at
-        size = max((abs(errors[k]) / calm[k] for k in missed), default=0.0)
-        self._size += _MEMORY * (size - self._size)
-        begins = self._misses > _SUSTAINED and size > _LASTING * self._size
-        if self._misses < _OVER if self._mismatch else begins:
-            self._mismatch = not self._mismatch
-            self._raise_flags()
-            if self._mismatch:
-                k = missed[0]
-                self.warnings.append(
-                    f"the plant does not do what was predicted: {self._spec.states[k]} is off by "
-                    f"{abs(errors[k]):.2g} a step, against {calm[k]:.2g} in the log; if a load "
-                    "acts, set control.offset_free, and if the plant has changed, learn again "
-                    "or set control.adapt"
-                )
-
     def _raise_flags(self) -> None:
-        self.flags = ("diverged",) * self._growth.running_away + ("mismatch",) * self._mismatch
+        raised = {"diverged": self._runaway.running_away, "mismatch": self._mismatch}
+        self.flags = tuple(flag for flag, stands in raised.items() if stands)
 
     def _report_runaway(self, distance: float) -> None:
         text = (
@@ -134,45 +137,6 @@ class Monitor:
             self.fault = text
         else:
             self.warnings.append(text)
-
-
-class _Growth:
-    """The steps at which the distance to the target doubled, from where it began.
-
-    A distance that is large from the start, or since the target moved, is no growth. A push by a
-    neighbour or a load makes it grow ever more slowly, and instability at a steady pace.
-    """
-
-    def __init__(self, unforeseen: int) -> None:
-        self._unforeseen, self._base, self._doubled = unforeseen, _USUAL, list[int]()
-        self.running_away = False
-        self.missed_at = self._far_at = self._beyond_at = 0
-
-    def allow(self, leap: float, distance: float, step: int) -> None:
-        """The target has moved by ``leap``, or is the first."""
-        if leap > distance / 2 > _USUAL / 2 and not self.running_away:
-            self._base, self._far_at = max(self._base, distance), step
-            self._doubled.clear()
-
-    def follow(self, distance: float, step: int) -> None:
-        doubled = self._doubled
-        if step > self._beyond_at + _SWING:
-            self.running_away = False
-            doubled.clear()
-        if step > self._far_at + _SWING:
-            self._base = _USUAL
-        self._far_at = step if distance > _USUAL else self._far_at
-        self._beyond_at = step if distance > self._base else self._beyond_at
-        while distance > self._base * 2 ** (len(doubled) + 1) and len(doubled) < _ANYHOW:
-            doubled.append(step)
-            self.running_away = self.running_away or self._is_runaway()
-
-    def _is_runaway(self) -> bool:
-        at, count = self._doubled, len(self._doubled)
-        if count >= self._unforeseen and self.missed_at >= at[-4] and at[-1] - at[-4] >= _JUMP:
-            return True
-        steady = count >= _EXPONENTIAL and 2 <= at[-1] - at[-5] <= 1.25 * (at[-5] - at[-9])
-        return steady or count >= _ANYHOW
 
 
 def did_nothing(inputs: tuple[str, ...]) -> str:

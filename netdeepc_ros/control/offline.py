@@ -1,17 +1,31 @@
 """Every agent's solver in one process, to examine a scenario before it runs."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
 from ..learning.learner import learn
-from ..learning.least_squares import completed
+from ..learning.local_log import completed
 from ..learning.predictor import Predictor
 from ..logs.log import Log
 from ..scenario.model import Scenario
 from ..solvers.base import Problem
+from ..solvers.collective import Collective
 from ..solvers.offline import Exchange
 from ..solvers.registry import make_solver
 from .outlook import Outlook
+from .weights import weighted
+
+
+def with_weights(scenario: Scenario, predictors: Mapping[str, Predictor]) -> Scenario:
+    """The scenario with the weights that it leaves out, as the agents would choose them."""
+    network = Exchange(scenario.topology)
+    tasks = {}
+    for name, predictor in predictors.items():
+        group = Collective(name, scenario.topology.island(name), network.port(name))
+        tasks[name] = weighted(scenario.settings(name), predictor, group)
+    specs = network.run(tasks)
+    return dataclasses.replace(scenario, agents={name: specs[name] for name in scenario.agents})
 
 
 def set_up_solvers(
@@ -21,12 +35,16 @@ def set_up_solvers(
     exchange: Exchange | None = None,
 ) -> dict[str, Any]:
     """Each is set up with the others. With no ``predictors``, each learns from the log."""
-    exchange, solvers = exchange or Exchange(scenario.topology), {}
+    network = exchange or Exchange(scenario.topology)
+    if predictors is None:
+        predictors = {name: learn(scenario.settings(name), log) for name in scenario.agents}
+    scenario = with_weights(scenario, predictors)
+    solvers = {}
     for name in scenario.agents:
-        settings, group = scenario.settings(name), scenario.topology.island(name)
+        settings = scenario.settings(name)
+        group = scenario.topology.island(name)
         local = completed(settings, log)
-        predictor = predictors[name] if predictors else learn(settings, local)
-        problem = Problem(settings, group, local, predictor, Outlook(settings))
-        solvers[name] = make_solver(problem, exchange.port(name))
-    exchange.run({name: solver.setup() for name, solver in solvers.items()})
+        problem = Problem(settings, group, local, predictors[name], Outlook(settings))
+        solvers[name] = make_solver(problem, network.port(name))
+    network.run({name: solver.setup() for name, solver in solvers.items()})
     return solvers

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.least_squares import RANK_TOLERANCE
 from ..logs.log import Log
 from ..scenario.flow_rules import full_depth
 from ..scenario.model import AgentSettings
-from .least_squares import RANK_TOLERANCE
 
 _SAMPLED_ENTRIES = 200_000
 

@@ -1,74 +1,108 @@
 """From a local log to the predictor that the agent controls with.
 
-An exact relation is taken if there is one: the shortest, with only the neighbours' inputs that it
-needs. Otherwise each state gets the simplest equation that the log supports.
+An exact relation is taken if there is one. Otherwise each state's equation comes from the
+identification core: first with the newest sample of each signal, and then with their past if the
+log shows that to matter.
 """
 
-from collections.abc import Generator
+import hashlib
 from dataclasses import replace
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
-from .equation import assemble
-from .exact import SPARE, shortest_exact
-from .least_squares import completed, is_still, least_squares, required
+from .constants import FAINT, KERNEL_LENGTHS, LAGS_A_ROW, ROUNDING, SPARE_ROWS, STATE_LAGS
+from .exact import plain_fit, shortest_exact
+from .filtering import with_joint_process_noise
+from .identification import Identification, Work, finish
+from .local_log import ages, completed, excerpt, is_still, required
+from .posterior import assemble
 from .predictor import Predictor
-from .pruning import idle_signals, pruned
-from .window import ROWS_AN_UNKNOWN, first_equations, lengthened
+from .regression import Regression
 
-Learning = Generator[None, None, Predictor]
-
-_EXCERPT_ROWS, _EXCERPT_BLOCKS = 4000, 20
+_REMEMBERED = 128  # predictors; in one process `check`, the agent and the report ask for the same
+_learned: dict[bytes, Predictor] = {}
 
 
 def learn(settings: AgentSettings, log: Log) -> Predictor:
     """Fit the predictor, or raise InputError saying which signal the log lacks."""
-    learning = learn_gradually(settings, log)
-    try:
-        while True:
-            next(learning)
-    except StopIteration as end:
-        return end.value
+    return finish(learn_gradually(settings, log))
 
 
-def learn_gradually(settings: AgentSettings, log: Log) -> Learning:
+def learn_gradually(settings: AgentSettings, log: Log) -> Work[Predictor]:
     """``learn``, as a generator that yields every few milliseconds, for an agent with a clock."""
     log = completed(settings, log)
-    plain = least_squares(settings, log, settings.control.least_window)
+    plain = plain_fit(settings, log, settings.control.least_window)
     if plain.exact and plain.window == 1:
         return plain
-    part, used = excerpt(settings, log), ~is_still(log.values)
-    if exact := (yield from shortest_exact(settings, part, used)):
+    key = _digest(settings, log)
+    if key not in _learned:
+        _learned[key] = yield from _beyond_plain_fit(settings, excerpt(settings, log), plain)
+    predictor = _learned[key]
+    if len(_learned) > _REMEMBERED:
+        del _learned[next(iter(_learned))]
+    return predictor
+
+
+def _digest(settings: AgentSettings, log: Log) -> bytes:
+    """Of all that the predictor depends on."""
+    layout = settings.columns, settings.slices, settings.input_slices, settings.control
+    digest = hashlib.sha256(repr(layout).encode())
+    digest.update(log.steps.tobytes())
+    digest.update(log.values.tobytes())
+    return digest.digest()
+
+
+def _beyond_plain_fit(settings: AgentSettings, log: Log, plain: Predictor) -> Work[Predictor]:
+    control = settings.control
+    if exact := (yield from shortest_exact(settings, log, control.window)):
         return replace(exact, mean=plain.mean, spread=plain.spread)
-    if settings.control.solver == "flow":
+    if control.solver == "flow":
         return plain  # its certificate is about the paper's own fit
-    rows = len(part.windows(2))
-    if rows < ROWS_AN_UNKNOWN * used.sum():
-        used = required(settings)
-    if rows < used.sum() + 1 + SPARE or (plain.exact and rows < plain.gain[0].size + 2 * SPARE):
-        return plain
-    equations = yield from first_equations(part, plain, used)
-    equations = yield from lengthened(settings, part, plain, equations, used)
-    evidence = np.zeros(len(used))
-    for equation in equations:
-        signals = np.flatnonzero(used)
-        groups = [np.flatnonzero(equation.regression.signal == signal) for signal in signals]
-        evidence[signals] = np.maximum(evidence[signals], equation.evidence(groups))
-    simplest, idle = [], idle_signals(settings, equations)
-    for equation in equations:
-        simplest.append(pruned(settings, equation, idle))
-        yield
-    return replace(assemble(plain, simplest, part), evidence=evidence)
+    if len(log) - log.episodes <= plain.window * required(settings).sum() + 2 * SPARE_ROWS:
+        return plain  # nothing is left over from which to tell the noise
+
+    signals = (log.values - plain.mean) / plain.spread
+    lags = offered_lags(settings, log, control.window)
+    newest = Regression(log.steps, signals, np.minimum(lags, 1).tolist())
+    whole = Regression(log.steps, signals, lags.tolist())
+    equations = []
+    for state in range(len(settings.spec.states)):
+        equation = yield from identification(settings, newest, state).search()
+        if lags.max() > 1:
+            equation = yield from identification(settings, whole, state).lengthen(equation)
+        equations.append(equation)
+    predictor = assemble(
+        equations, whole, plain.mean, plain.spread, through_origin=not control.offset_free
+    )
+    predictor = yield from with_joint_process_noise(predictor, log)
+    return replace(predictor, dependent=plain.dependent if plain.window == 1 else ())
 
 
-def excerpt(settings: AgentSettings, log: Log) -> Log:
-    """The log itself, or evenly spaced blocks of a long one, which bounds the cost of a fit."""
-    rows = max(_EXCERPT_ROWS, 5 * settings.control.window * len(settings.columns))
-    if len(log) <= rows:
-        return log
-    size = rows // _EXCERPT_BLOCKS
-    starts = np.linspace(0, len(log) - size, _EXCERPT_BLOCKS).astype(np.int64)
-    picked = (starts[:, None] + np.arange(size)).ravel()
-    return Log(log.columns, log.steps[picked], log.values[picked])
+def offered_lags(settings: AgentSettings, log: Log, window: int) -> Array:
+    """For each column of the local log, how many of its past samples a fit may use."""
+    longest = min(window, int(LAGS_A_ROW * len(log)), int(ages(log.steps).max()))
+    lags = np.full(len(log.columns), max(longest, 1))
+    share = max(STATE_LAGS // settings.state_count, KERNEL_LENGTHS[2])
+    lags[: settings.state_count] = min(lags[0], share)
+    return np.where(is_still(log.values), 0, lags)
+
+
+def identification(settings: AgentSettings, regression: Regression, state: int) -> Identification:
+    """The search for a state's equation, with what the scenario says of the plant.
+
+    The agent's inputs and all states are certain to get a kernel, since several effects that are
+    too faint to show can add up to one that matters. A neighbour's input must earn its place.
+    """
+    columns = range(len(settings.columns))
+    certain = [*columns[settings.own_inputs], *columns[: settings.state_count]]
+    looks_back = max(regression.lags) > 1
+    return Identification(
+        regression,
+        state,
+        certain,
+        expects_drift=settings.control.offset_free,
+        resolution=FAINT if looks_back and settings.neighbours else ROUNDING,
+    )

@@ -1,12 +1,15 @@
 """The local predictor: an agent's next state from the last few samples of its own log."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..core.arrays import Array
+from .constants import EXACT
+from .identification import Equation
 
-EXACT = 1e-9
+_GROWING = 1.001  # a mode's modulus from which it is no integrator
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,25 +17,31 @@ class Noise:
     """Variances, one for each of the agent's states, in that state's units squared.
 
     ``sensor`` is added to each measurement, ``process`` to each step of the state, and ``drift``
-    to each step of a disturbance that acts on the state and wanders.
+    to each step of a disturbance that acts on the state. ``wander`` is that disturbance's variance
+    about its mean in the log.
     """
 
     sensor: Array
     process: Array
     drift: Array
+    wander: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
     """x(t+1) = gain · past + offset, where ``past`` is the last ``window`` rows of the local log.
 
-    ``gain`` is indexed (own state, row of the past from oldest to newest, column). ``mean`` and
-    ``spread`` describe each column, and ``residual`` is each state's fit error over its spread.
-    ``dependent`` names signals that never moved independently of each other.
-
-    ``evidence`` is, for each column, the largest χ² by which the log shows that it moves a state.
-    ``doubt`` holds for each state a matrix S such that S S' is the covariance of the state's row
-    of (gain, offset). Plain least squares leaves out these two and ``noise``.
+    Attributes:
+        gain: Indexed (own state, row of the past from oldest to newest, column).
+        mean: Each column's mean in the log.
+        spread: Each column's standard deviation in the log.
+        residual: The standard deviation of each state's innovation, over its spread.
+        noise: Where that innovation comes from.
+        evidence: For each column, the loss that it saves the state that it explains best.
+        dependent: The signals that never moved independently of each other.
+        uncertainty: For each state, S such that S S' is the posterior covariance of its row of
+            (gain, offset). It is empty for a plain least-squares fit.
+        equations: What the identification found for each state, likewise.
     """
 
     gain: Array
@@ -40,12 +49,13 @@ class Predictor:
     mean: Array
     spread: Array
     residual: Array
+    noise: Noise
+    evidence: Array
     dependent: tuple[str, ...] = ()
-    noise: Noise | None = None
-    evidence: Array | None = None
-    doubt: tuple[Array, ...] = field(default=(), repr=False)
+    uncertainty: tuple[Array, ...] = field(default=(), repr=False)
+    equations: tuple[Equation, ...] = field(default=(), repr=False)
 
-    @property
+    @cached_property
     def exact(self) -> bool:
         return bool(self.residual.max() < EXACT)
 
@@ -53,18 +63,31 @@ class Predictor:
     def window(self) -> int:
         return int(self.gain.shape[1])
 
+    @cached_property
+    def order(self) -> int:
+        """How many past samples of the agent's own states it uses."""
+        used = self.gain[:, :, : len(self.offset)].any(axis=(0, 2))
+        return self.window - int(used.argmax()) if used.any() else 1
+
     @property
     def own_dynamics(self) -> Array:
-        """How the agent's last ``window`` states, oldest first, move on when all else is zero."""
+        """How the agent's last ``order`` states, oldest first, move on when all else is zero."""
         n = len(self.offset)
-        matrix = np.eye(self.window * n, k=n)
-        matrix[-n:] = self.gain[:, :, :n].reshape(n, -1)
+        matrix = np.eye(self.order * n, k=n)
+        matrix[-n:] = self.gain[:, -self.order :, :n].reshape(n, -1)
         return matrix
 
     @property
     def growing_modes(self) -> Array:
         modes = np.linalg.eigvals(self.own_dynamics)
-        return modes[np.abs(modes) > 1.001]
+        return modes[np.abs(modes) > _GROWING]
+
+    def dead_time(self, columns: slice) -> int:
+        """The samples after which these columns have had a tenth of their largest effect."""
+        n = len(self.offset)
+        effect = self.gain[:, ::-1, columns] * self.spread[columns] / self.spread[:n, None, None]
+        reached = np.abs(np.cumsum(effect, axis=1)).max(axis=(0, 2), initial=0.0)
+        return int(np.argmax(reached >= reached.max() / 10))
 
     def predict(self, past: Array) -> Array:
         """The next state for one past (row, column), or for a stack of them."""
@@ -72,9 +95,9 @@ class Predictor:
         return flat @ self.gain.reshape(len(self.offset), -1).T + self.offset
 
     def drawn(self, rng: np.random.Generator) -> "Predictor":
-        """Another predictor that the same log could as well have given."""
-        if not self.doubt:
+        """A draw from the posterior: another plant that could as well have given the log."""
+        if not self.uncertainty:
             return self
-        errors = np.array([root @ rng.normal(size=root.shape[1]) for root in self.doubt])
+        errors = np.array([root @ rng.normal(size=root.shape[1]) for root in self.uncertainty])
         gain = self.gain + errors[:, :-1].reshape(self.gain.shape)
         return replace(self, gain=gain, offset=self.offset + errors[:, -1])

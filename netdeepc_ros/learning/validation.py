@@ -1,106 +1,98 @@
-"""Cross-validation: predicting blocks of rows that were held out of the fit."""
+"""Prediction over many steps, from what the Kalman filter knows at each row of a log."""
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import InputError
 from ..logs.log import Log
-from ..scenario.model import AgentSettings
-from .least_squares import completed, least_squares, required
-from .predictor import EXACT, Predictor
+from .filtering import LogFilter
+from .identification import Work
+from .local_log import ages
+from .predictor import Predictor
 
-STEPS_AHEAD = 10
-_ROWS_A_BLOCK = 40
-_FEWEST_STARTS = 2  # a block
+_STEPS_AHEAD = 10
+_FEWEST_STARTS = 6  # from which an error is averaged
+_LARGEST = 1e100  # at which a prediction that diverges is cut off
 
 
-@dataclass(frozen=True)
-class Trial:
-    """Root-mean-square errors over steps 1 to ``steps``, relative to each state's spread."""
+class Forecast(NamedTuple):
+    """``states[k, j]`` is the prediction of row ``starts[k] + 1 + j`` from row ``starts[k]``."""
+
+    starts: Array
+    states: Array
+
+
+class Accuracy(NamedTuple):
+    """Root-mean-square errors over steps 1 to ``steps``, relative to each state's spread.
+
+    ``hold_error`` is that of holding the last measurement instead.
+    """
 
     error: float
     hold_error: float
     steps: int
 
 
-def cross_validate(
-    settings: AgentSettings, log: Log, window: int, used: Array | None = None
-) -> Trial | None:
-    """Cut the log into 3 to 5 blocks, and predict each from the others. None if it is too short.
+def forecast(predictor: Predictor, log: Log, steps: int) -> Work[Forecast]:
+    """Predict from every row that is followed by ``steps`` more of its episode.
 
-    A prediction feeds on its own states, and on the logged inputs and neighbours' states. A block
-    without which nothing can be learnt is passed over.
+    A prediction feeds on its own states, and on the logged inputs and neighbours' states. It is
+    made only once the episode has shown as many states as the predictor looks back on.
     """
-    log = completed(settings, log)
-    blocks = min(5, max(3, len(log) // _ROWS_A_BLOCK))
-    block = np.arange(len(log)) * blocks // len(log)
-    steps = _steps_ahead(log.steps + block, window, blocks)
-    n, unknowns = (
-        len(settings.spec.states),
-        window * int((required(settings) if used is None else used).sum()),
-    )
-    errors, changes = [], []
-    for held in range(blocks if steps else 0):
-        seen, unseen = (_rows(log, rows) for rows in (block != held, block == held))
-        runs = unseen.windows(window + steps)
-        if not len(runs):
-            continue
-        try:
-            predictor = least_squares(settings, seen, window, used)
-        except InputError:
-            continue
-        # A fit with hardly a row to spare says more about the split than about the log.
-        spare = np.count_nonzero(seen.steps[window:] - seen.steps[:-window] == window) - unknowns
-        if spare < (2 if predictor.exact else max(4, unknowns / 2)):
-            continue
-        errors.append(foresee(predictor, runs, window) - runs[:, window:, :n])
-        changes.append(runs[:, window - 1 : window, :n] - runs[:, window:, :n])
-        if predictor.exact and np.abs(errors[-1] / predictor.spread[:n]).max() < EXACT:
-            break  # the other blocks would give the same predictor
-    if not errors:
+    n = len(predictor.offset)
+    log_filter = LogFilter(predictor, log)
+    model = log_filter.model
+    estimates, _ = yield from log_filter.run(log_filter.gain[None])
+    starts = np.flatnonzero(log_filter.ages >= steps + _needed(predictor) - 1) - steps
+    z = estimates[starts, 0]
+    states = np.zeros((len(starts), steps, n))
+    with np.errstate(all="ignore"):
+        for step in range(steps):
+            z = z @ model.transition.T
+            z[:, model.newest] += log_filter.known[starts + step]
+            states[:, step] = z[:, model.newest] * predictor.spread[:n]
+    return Forecast(starts, np.nan_to_num(states, nan=_LARGEST).clip(-_LARGEST, _LARGEST))
+
+
+def _needed(predictor: Predictor) -> int:
+    """The rows of an episode that must have been seen before a prediction counts."""
+    return predictor.window if predictor.exact else predictor.order
+
+
+def steps_ahead(predictor: Predictor, log: Log) -> int:
+    """The longest prediction, up to ten steps, that the log's episodes leave a few starts for."""
+    least_ages = np.arange(_STEPS_AHEAD) + _needed(predictor)
+    starts = np.count_nonzero(ages(log.steps) >= least_ages[:, None], axis=1)
+    return int(np.count_nonzero(starts >= _FEWEST_STARTS))
+
+
+def accuracy(predictor: Predictor, log: Log) -> Work[Accuracy | None]:
+    """The errors to expect on rows that the fit has not seen. None if the log is too short.
+
+    The error on the log itself is too small, since the fit has followed some of its noise. It is
+    raised by Akaike's factor for the final prediction error, (rows + unknowns) / (rows - unknowns).
+    """
+    n = len(predictor.offset)
+    steps = steps_ahead(predictor, log)
+    rows = len(log) - log.episodes
+    unknowns = _unknowns(predictor)
+    if not steps or rows < unknowns + _FEWEST_STARTS:
         return None
-    return _trial(errors, changes, log.values[:, :n].std(axis=0), steps)
+    starts, predicted = yield from forecast(predictor, log, steps)
+    states = log.values[:, :n]
+    actual = states[starts[:, None] + np.arange(1, steps + 1)]
+
+    def size(error: Array) -> float:
+        return float(np.sqrt(np.mean((error / states.std(axis=0)) ** 2)))
+
+    optimism = math.sqrt((rows + unknowns) / (rows - unknowns))
+    return Accuracy(optimism * size(predicted - actual), size(states[starts, None] - actual), steps)
 
 
-def replay(predictor: Predictor, log: Log, window: int | None = None) -> Trial | None:
-    """The same errors for a given predictor on its own log, from ``window`` rows of the past."""
-    window, n = window or predictor.window, len(predictor.offset)
-    steps = _steps_ahead(log.steps, window, 3)
-    if not steps:
-        return None
-    runs = log.windows(window + steps)
-    errors = foresee(predictor, runs, window) - runs[:, window:, :n]
-    changes = runs[:, window - 1 : window, :n] - runs[:, window:, :n]
-    return _trial([errors], [changes], predictor.spread[:n], steps)
-
-
-def _trial(errors: list[Array], changes: list[Array], spread: Array, steps: int) -> Trial:
-    error, hold_error = (
-        float(np.sqrt(np.mean(np.clip(np.vstack(parts) / spread, -1e100, 1e100) ** 2)))
-        for parts in (errors, changes)
-    )
-    return Trial(error, hold_error, steps)
-
-
-def _rows(log: Log, rows: Array) -> Log:
-    return Log(log.columns, log.steps[rows], log.values[rows])
-
-
-def foresee(predictor: Predictor, runs: Array, window: int) -> Array:
-    """Each run's own states after its first ``window`` rows."""
-    runs, n = runs.copy(), len(predictor.offset)
-    with np.errstate(all="ignore"):  # a poor fit may diverge
-        for step in range(window, runs.shape[1]):
-            runs[:, step, :n] = predictor.predict(runs[:, step - window : step])
-    return np.clip(np.nan_to_num(runs[:, window:, :n], nan=1e100), -1e100, 1e100)
-
-
-def _steps_ahead(steps: Array, window: int, blocks: int) -> int:
-    """The longest prediction, up to ten steps, that the episodes leave a few starts for."""
-    edges = np.flatnonzero(np.diff(steps) != 1) + 1
-    lengths = np.diff(np.concatenate([[0], edges, [len(steps)]]))
-    ahead = np.arange(1, STEPS_AHEAD + 1)
-    starts = np.maximum(lengths[:, None] - window - ahead + 1, 0).sum(axis=0)
-    return int(np.count_nonzero(starts >= _FEWEST_STARTS * blocks))
+def _unknowns(predictor: Predictor) -> float:
+    """The most that any state's equation has."""
+    if not predictor.equations:
+        return int(np.count_nonzero(predictor.gain[0])) + 1
+    return max(equation.degrees_of_freedom for equation in predictor.equations)

@@ -10,14 +10,17 @@ import numpy as np
 
 from ..agent.messages import PLANT
 from ..agent.records import Ended, Event, Learned, Step, Truth
+from ..control.runaway import running_away
 from ..core.arrays import Array
 from ..logs.log import Log
 from ..scenario.model import Scenario
+from ..scenario.spec import AgentSpec
 from ..simulation.process import OVERFLOW
-from ..simulation.reference import distance_from_optimum, weighted_specs
+from ..simulation.reference import distance_from_optimum
 from .journal import Entry
 from .result import Result
-from .tracking import running_away, scheduled, setpoint_errors
+from .tracking import scheduled, setpoint_errors
+from .weights import weighted_specs, weights_used
 
 _MAX_EVENTS = 2000
 
@@ -65,19 +68,21 @@ def assemble(
     unlike = flagged.keys() & {"bounds_active", "terminal_relaxed", "diverged"}
     shaped = unlike or np.nansum(abs(tables.targets)) or tables.plan_age.any()
     stamps = [t for entries in journals.values() for t, r in entries[:200] if isinstance(r, Step)]
+    specs = weighted_specs(scenario, journals, log)
     summary = {
         "format": scenario.format,
         "name": scenario.name,
         "transport": about["transport"],
         "solver": scenario.control.solver,
         "steps": len(steps),
-        "cost": _cost(scenario, log, tables.trajectory - np.nan_to_num(tables.targets)),
+        "cost": _cost(specs, tables.trajectory - np.nan_to_num(tables.targets)),
         "final_state_norm": float(np.linalg.norm(np.nan_to_num(states[-1:]))),
         "setpoint_error": setpoint_errors(scenario, states - tables.setpoints),
         "bill": _bill(scenario, steps, inputs),
         "distance_from_optimum": None
         if shaped
-        else distance_from_optimum(scenario, states, inputs, log),
+        else distance_from_optimum(scenario, states, inputs, specs),
+        "weights": weights_used(specs, journals),
         "samples": len(log),
         "setup_seconds": min(stamps, default=about["started"]) - about["started"],
         "fallback_steps": len(flagged.get("fallback", [])),
@@ -192,9 +197,11 @@ def _bill(scenario: Scenario, steps: Array, inputs: Array) -> dict[str, float]:
     }
 
 
-def _cost(scenario: Scenario, log: Log, deviations: Array) -> float:
-    deviations, total, start = np.nan_to_num(deviations), 0.0, 0
-    for spec in weighted_specs(scenario, log) if len(log) > 1 else scenario.agents.values():
+def _cost(specs: Sequence[AgentSpec], deviations: Array) -> float:
+    deviations = np.nan_to_num(deviations)
+    total = 0.0
+    start = 0
+    for spec in specs:
         x = slice(start, start + len(spec.states))
         u, start = slice(x.stop, x.stop + len(spec.inputs)), start + len(spec.columns)
         for part, weight in ((deviations[:, x], spec.Q), (deviations[:, u], spec.R)):

@@ -14,14 +14,14 @@ from typing import IO, Any
 import numpy as np
 
 from ..agent.messages import PLANT
-from ..agent.records import Adapted, Ended, Event, Learned, Record, Sample, Step, Truth
+from ..agent.records import Adapted, Ended, Event, Learned, Record, Sample, Step, Truth, Weights
 from ..core.errors import InputError
 from ..logs.table import header_line, row_line, write_whole
 
 FINDINGS = "findings.json"  # in the run folder: what no node recorded
 Entry = tuple[float, Record]  # wall time, record
 _KINDS: dict[str, Any] = {
-    kind.__name__: kind for kind in (Learned, Adapted, Step, Truth, Event, Ended)
+    kind.__name__: kind for kind in (Learned, Adapted, Weights, Step, Truth, Event, Ended)
 }
 _ARRAYS = (
     "states",

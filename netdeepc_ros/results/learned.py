@@ -7,9 +7,10 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import InputError
+from ..learning.identification import finish
 from ..learning.learner import learn
-from ..learning.least_squares import completed
-from ..learning.validation import STEPS_AHEAD, foresee
+from ..learning.local_log import completed
+from ..learning.validation import forecast, steps_ahead
 from ..logs.log import Log
 from ..simulation.learned_plant import Fit, state_space
 from .charts import Line, chart
@@ -43,13 +44,18 @@ def learned_charts(result: Result, names: Sequence[str]) -> dict[str, list[str]]
 def _foreseen(where: str, fit: Fit, log: Log) -> str:
     """Predictions start afresh every few steps, and feed on the real inputs and neighbours."""
     settings, predictor = fit
-    log, window, n = completed(settings, log), predictor.window, len(predictor.offset)
-    steps, values = log.steps[:_MOST_ROWS], log.values[:_MOST_ROWS]
-    predicted = np.full((len(steps), n), np.nan)
-    for episode in np.split(np.arange(len(steps)), np.flatnonzero(np.diff(steps) != 1) + 1):
-        for first in range(window, len(episode), STEPS_AHEAD):
-            rows = episode[first - window : first + STEPS_AHEAD]
-            predicted[rows[window:]] = foresee(predictor, values[None, rows], window)[0]
+    log = completed(settings, log)
+    steps = log.steps[:_MOST_ROWS]
+    values = log.values[:_MOST_ROWS]
+    predicted = np.full((len(steps), len(predictor.offset)), np.nan)
+    shown = Log(log.columns, steps, values)
+    ahead = max(steps_ahead(predictor, shown), 1)
+    starts, states = finish(forecast(predictor, shown, ahead))
+    free_from = 0
+    for start, rows in zip(starts, states):
+        if start >= free_from:
+            free_from = start + ahead
+            predicted[start + 1 : free_from + 1] = rows
     lines = [
         line
         for k, column in enumerate(settings.spec.state_columns)
@@ -58,7 +64,7 @@ def _foreseen(where: str, fit: Fit, log: Log) -> str:
             Line(f"prediction of {column}", predicted[:, k], k, "prediction"),
         )
     ]
-    title = f"Measured in {where} (dashed: predicted up to {STEPS_AHEAD} steps ahead)"
+    title = f"Measured in {where} (dashed: predicted up to {ahead} steps ahead)"
     return chart(title, steps * settings.sample_time, lines)
 
 

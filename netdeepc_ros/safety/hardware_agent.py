@@ -4,17 +4,14 @@ import math
 from typing import Any
 
 from ..agent.links import taken
-from ..agent.messages import CONTROL, MEET, STATE, Message, measurement_message
+from ..agent.messages import Message, measurement_message
 from ..agent.realtime import RealtimeAgent
 from ..agent.supervisor import Proposal, State
 from ..core.errors import InputError
-from ..learning.least_squares import completed
 from ..logs.log import Log
 from ..scenario.model import Scenario
 from .guard import Guard
 from .plant_clock import PlantClock
-from .response import Response
-from .rows import Rows
 from .sensors import Reading, Sensors
 from .signals import Profile
 
@@ -34,8 +31,9 @@ class HardwareAgent(RealtimeAgent):
         assert spec.hardware
         self.sensors = Sensors(spec.hardware.sensors, len(spec.states), scenario.sample_time)
         self.guard = Guard(scenario, self)
-        self._response, self._clock = Response(spec, None), PlantClock(scenario.sample_time)
-        self._rows, self._said_safe = Rows(self.settings), False
+        self._clock = PlantClock(scenario.sample_time)
+        self._said_safe = False
+        self._no_pushes: list[float | None] = [None] * len(spec.measured)
         self._warned: list[str] = []
         self.clock_stopped = False
 
@@ -44,19 +42,14 @@ class HardwareAgent(RealtimeAgent):
         """What seems wrong with the hardware, but does not keep the agent from acting."""
         spec = self.settings.spec
         assert spec.hardware
+        obedience = self.planner.obedience
         return self.sensors.warnings + [
             f"the actuator for '{channel.signal}' ({self.guard.actuators[channel.topic].shown_as})"
             " does not obey: the plant does not answer its commands; check that its controller "
             "is active"
             for channel in spec.hardware.inputs
-            if channel.signal in self._response.ignored
+            if obedience and channel.signal in obedience.ignored
         ]
-
-    def receive(self, message: Message, now: float) -> None:
-        super().receive(message, now)
-        paired = message.kind == STATE and self.links.runs.get(message.sender) == message.run
-        if paired and self._judging:
-            self._rows.overhear(message, self._tick.number)
 
     def hear_watchdog(self, message: Message, steady: float) -> None:
         self.take_latch(self.guard.receive(message, steady))
@@ -89,7 +82,8 @@ class HardwareAgent(RealtimeAgent):
         return min(super()._due(), self.sensors.wake)
 
     def _on_time(self, now: float) -> float:
-        if reading := self.sensors.read(now, self._response.pushes):
+        obedience = self.planner.obedience
+        if reading := self.sensors.read(now, obedience.pushes if obedience else self._no_pushes):
             self._take_reading(reading, now)
         return math.inf if self.done else super()._on_time(now)
 
@@ -99,8 +93,6 @@ class HardwareAgent(RealtimeAgent):
         self._measured(message, now)
         if not fault:
             self.outbox.append(message)  # for plots, and for a simulator that runs other agents
-        if not fault and self.phase == MEET:
-            self._rows.note(reading.tick, reading.values, self.supervisor.applied)
         if not self.orders.running:
             for sensor in self.sensors.all:
                 sensor.frozen.forget_pushes()
@@ -110,22 +102,7 @@ class HardwareAgent(RealtimeAgent):
                 self.recorder.say_sparingly("warning", warning, now)
         self._warned = warnings
 
-    def _close(self, now: float) -> None:
-        """Once the input has left, there is time to see whether the last ones were obeyed."""
-        super()._close(now)
-        tick = self._tick
-        if tick.measurement is not None and self.guard.settled:
-            self._rows.note(tick.number, tick.measurement, self.supervisor.applied)
-        first = max(self.orders.origin, self.orders.begin)
-        for row in self._rows.take(tick.number, first) if self._judging else ():
-            self._response.take(*row)
-
-    @property
-    def _judging(self) -> bool:
-        return self.phase == CONTROL and bool(self.guard.actuators)
-
     def _learn(self, log: Log, now: float) -> None:
         super()._learn(log, now)
-        self._response = Response(self.settings.spec, completed(self.settings, log))
         for sensor in self.sensors.all:
             sensor.profile = Profile.of(log, f"{self.name}.{sensor.channel.signal}")

@@ -18,9 +18,10 @@ from .targets import read_bounds, read_input, read_setpoints, read_state_bounds
 KEYS = (
     *("states", "inputs", "disturbances", "Q", "R", "R_change", "u_min", "u_max", "du_max"),
     *("x_min", "x_max", "u_nominal", "u_safe", "setpoint", "setpoint_input", "schedule"),
-    *("reference", "forecast", "price", "position", "hardware"),
+    *("reference", "forecast", "price", "position", "hardware", "tolerance"),
 )
 TUNABLE = ("Q", "R", "R_change", "u_min", "u_max", "du_max", "x_min", "x_max")
+_TOLERANCES = (1e-100, 1e100)  # whose squares are still numbers
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,99}")
 
 
@@ -41,6 +42,9 @@ def read_agent(
         raise field.error("two signals share a name; give each state and input its own")
     n, m = len(states), len(inputs)
     tuning = _tuning(field, states, inputs)
+    tolerance = _tolerance(field["tolerance"], n)
+    if not field["Q"].given:
+        tuning["Q"] = np.diag(np.nan_to_num(tolerance, nan=1.0) ** -2.0)
     u_min, u_max = tuning["u_min"], tuning["u_max"]
     rig = field["hardware"]
     hardware = read_hardware(rig, states, inputs, disturbances) if rig.given else None
@@ -55,6 +59,7 @@ def read_agent(
         states=states,
         inputs=inputs,
         disturbances=disturbances,
+        tolerance=tolerance,
         **tuning,
         u_nominal=read_input(field["u_nominal"], u_min, u_max, u_safe),
         u_safe=u_safe,
@@ -129,6 +134,16 @@ def _weight(field: Field, size: int, default: float, *, definite: bool = False) 
             else "is not positive semidefinite; no signal may have a negative weight"
         )
     return (weight + weight.T) / 2
+
+
+def _tolerance(field: Field, states: int) -> Array:
+    tolerance = field.vector(states, np.nan)
+    if ((tolerance < _TOLERANCES[0]) | (tolerance > _TOLERANCES[1])).any():
+        raise field.error(
+            "must be above zero, from 1e-100 to 1e100; give the error that you would accept in "
+            "each state, or null for none"
+        )
+    return tolerance
 
 
 def _amplitude(field: Field, inputs: int) -> Array:

@@ -10,8 +10,7 @@ from .model import Collection, Control
 from .spec import AgentSpec
 
 MAX_HORIZON = 500
-MAX_WINDOW = 20
-AUTO_WINDOW = 8  # the longest that ``auto`` tries
+MAX_WINDOW = 60  # which is also as far as ``auto`` may go
 MAX_STEPS = 100_000_000
 _MOST_GROWTH = 16  # of a collection whose length is left to the agents
 _KEYS = (
@@ -32,7 +31,7 @@ def read_control(field: Field, agents: Mapping[str, AgentSpec], version: int) ->
     moving = any(b.step == a.step + 1 for s in schedules for a, b in itertools.pairwise(s))
     window = field["window"]
     auto = window.value == "auto" if window.given else modern
-    longest = AUTO_WINDOW if auto else window.integer(1, least=1, most=MAX_WINDOW)
+    longest = MAX_WINDOW if auto else window.integer(1, least=1, most=MAX_WINDOW)
     terminals = "infinite", "equality", "cost"
     region = min(field["region"].integer(len(agents), least=1), len(agents))
     endless = modern or (region < len(agents) and solver == "sweep")
@@ -51,10 +50,15 @@ def read_control(field: Field, agents: Mapping[str, AgentSpec], version: int) ->
         adapt=field["adapt"].flag(),
         probing=field["probing"].number(0.05, least=0, most=1),
         region=region,
+        weights_from_response=version > 2 and any(map(_leaves_out_a_weight, agents.values())),
         targets="computed" if offset_free else targets,
         has_setpoints=any(schedules),
         on_path=preview and moving,
     )
+
+
+def _leaves_out_a_weight(spec: AgentSpec) -> bool:
+    return "Q" in spec.from_data or "R" in spec.from_data
 
 
 def read_collection(

@@ -20,7 +20,7 @@ from .plant import read_plant
 from .series import TableReader, with_files_read
 from .spec import AgentSpec
 
-FORMAT = 2
+FORMAT = 3
 _KEYS = (
     *("format", "name", "sample_time", "steps", "realtime", "timeout", "network", "defaults"),
     *("agents", "edges", "control", "collection", "limits", "plant", "data"),

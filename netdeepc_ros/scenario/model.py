@@ -28,6 +28,8 @@ class Control:
     ``window`` is the longest that an agent may choose; the log must be long enough for
     ``least_window``, and control waits until that many samples have been seen.
 
+    ``weights_from_response`` is how format 3 chooses the weights that are left out.
+
     The last three are derived. ``targets`` is ``origin`` with no set-point, ``given`` when
     every agent states a whole equilibrium, else ``computed``: the agents work the equilibrium out
     together. ``has_setpoints`` says whether any agent has one, which frees those that have none.
@@ -48,6 +50,7 @@ class Control:
     adapt: bool
     probing: float
     region: int
+    weights_from_response: bool
     targets: str
     has_setpoints: bool
     on_path: bool

@@ -40,13 +40,15 @@ class StateBounds:
 class AgentSpec:
     """An absent bound is infinite. ``state_bounds`` is empty unless the schedule changes them.
 
-    ``from_data`` lists which of Q, R and amplitude are left for the data to decide.
+    ``from_data`` lists which of Q, R and amplitude are left for the data to decide. A state with no
+    ``tolerance`` has NaN there.
     """
 
     name: str
     states: tuple[str, ...]
     inputs: tuple[str, ...]
     disturbances: tuple[str, ...]
+    tolerance: Array
     Q: Array
     R: Array
     R_change: Array
@@ -103,8 +105,13 @@ class AgentSpec:
         entry = self.state_bounds[index - 1] if index else None
         return (entry.low, entry.high) if entry else (self.x_min, self.x_max)
 
-    def weighted(self, state_spread: Array, input_spread: Array) -> "AgentSpec":
-        """These settings, with a weight that was left out set to 1 / spread² for each signal."""
-        Q = np.diag(state_spread**-2.0) if "Q" in self.from_data else self.Q
-        R = np.diag(input_spread**-2.0) if "R" in self.from_data else self.R
-        return dataclasses.replace(self, Q=Q, R=R)
+    def weighted(self, state_scale: Array, input_scale: Array) -> "AgentSpec":
+        """These settings, with each weight that was left out set to 1 / scale².
+
+        A state's ``tolerance`` comes before the scale that is given here.
+        """
+        state_scale = np.where(np.isnan(self.tolerance), state_scale, self.tolerance)
+        Q = np.diag(state_scale**-2.0) if "Q" in self.from_data else self.Q
+        R = np.diag(input_scale**-2.0) if "R" in self.from_data else self.R
+        left = tuple(key for key in self.from_data if key not in ("Q", "R"))
+        return dataclasses.replace(self, Q=Q, R=R, from_data=left)

@@ -8,8 +8,6 @@ from scipy.linalg import block_diag, solve_discrete_are
 from scipy.sparse.linalg import splu
 
 from ..core.arrays import Array
-from ..learning.least_squares import spread_of
-from ..logs.log import Log
 from ..scenario.model import Scenario
 from ..scenario.spec import AgentSpec
 from .dynamics import LinearModel, initial_state, linear_model, plant_of
@@ -63,31 +61,17 @@ def _lqr_gain(scenario: Scenario, specs: Sequence[AgentSpec]) -> Array:
     return -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
 
 
-def weighted_specs(scenario: Scenario, log: Log) -> list[AgentSpec]:
-    """Every agent's settings, with the weights that were left out as this log decides them."""
-    if not any(spec.from_data for spec in scenario.agents.values()):
-        return list(scenario.agents.values())
-    spread = dict(zip(log.columns, spread_of(log, scenario.control.least_window)))
-    return [
-        spec.weighted(
-            np.array([spread[column] for column in spec.state_columns]),
-            np.array([spread[column] for column in spec.input_columns]),
-        )
-        for spec in scenario.agents.values()
-    ]
-
-
 def distance_from_optimum(
-    scenario: Scenario, states: Array, inputs: Array, log: Log | None = None
+    scenario: Scenario, states: Array, inputs: Array, specs: Sequence[AgentSpec]
 ) -> float | None:
     """The largest error of an applied input, relative to the largest true-model input.
 
-    None when the scenario asks for more than ``TrueOptimum`` or LQR solves.
+    ``specs`` have every weight. None when the scenario asks for more than ``TrueOptimum`` or LQR
+    solves.
     """
     plant, control = scenario.plant, scenario.control
     if plant is None or plant.tanks or plant.C or plant.offset or control.targets != "origin":
         return None
-    specs = weighted_specs(scenario, log) if log else list(scenario.agents.values())
     if any(spec.disturbances or spec.price or spec.R_change.any() for spec in specs):
         return None
     if not (plant.A or plant.B or plant.random):  # a function stands in for them

@@ -150,7 +150,8 @@ class Problem:
     """What one agent's solver is built from.
 
     ``group`` is the connected set of agents that solve together. After a failure it lacks some
-    agents or edges of the scenario. ``log`` has all of ``settings.columns``.
+    agents or edges of the scenario. ``log`` has all of ``settings.columns``, and ``settings`` has
+    every weight.
     """
 
     settings: AgentSettings

@@ -1,21 +1,35 @@
 """Exchanges in which the whole group takes part: with the neighbours, and over the tree."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.topology import Topology
 from .base import DUAL, PLAN, Port, Task
-from .tree import spanning_tree
+from .tree import Tree, spanning_tree
 
 
 class Collective:
     """One agent's end. Every agent makes the same calls in the same order; each takes a round."""
 
     def __init__(self, name: str, group: Topology, port: Port) -> None:
-        self.name, self.port, self.tree = name, port, spanning_tree(group)
-        self.parent, self.children = self.tree.parent.get(name), self.tree.children[name]
+        self.name = name
+        self.topology = group
+        self.port = port
+
+    @cached_property
+    def tree(self) -> Tree:
+        return spanning_tree(self.topology)
+
+    @cached_property
+    def parent(self) -> str | None:
+        return self.tree.parent.get(self.name)
+
+    @cached_property
+    def children(self) -> tuple[str, ...]:
+        return self.tree.children[self.name]
 
     def _next_round(self) -> int:
         self.port.round += 1

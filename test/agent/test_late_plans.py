@@ -131,7 +131,7 @@ def test_the_flow_in_real_time_is_the_flow_in_lock_step_on_perfect_links():
 @pytest.mark.parametrize("seconds", [0.015, 0.06])
 def test_corrections_keep_to_a_shared_limit(seconds):
     limit = {"sum": {f"a{i}.u0": 1 for i in range(4)}, "min": -0.15, "max": 0.1}
-    plant = {"random": {"seed": 1, "spectral_radius": 0.9}}
+    plant = {"random": {"seed": 1, "spectral_radius": 0.9}, "noise": {"process": 0.2}}
     totals = netdeepc.run(chain(seconds, size=4, limits=[limit], plant=plant)).inputs.sum(axis=1)
     assert -0.15 - 1e-9 <= totals.min() < -0.1 and 0.07 < totals.max() <= 0.1 + 1e-9
 

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 import yaml
 from mixed_cases import chain_edges, coupled, missing_edge_case
+from single_loop import logged
 
 import netdeepc_ros as netdeepc
+from netdeepc_ros.app.preparation import open_scenario
+from netdeepc_ros.learning.learner import learn
 from netdeepc_ros.logs.log import Log
 
 NAMES = [f"m{i}" for i in range(6)]
@@ -35,7 +38,8 @@ def test_a_missing_edge_is_named_and_its_runaway_foreseen():
     result = netdeepc.run(scenario | {"edges": chain})
     assert "diverged" in result.summary["flags"]
     cause, effect = result.summary["check"]["warnings"]
-    assert "add [m0, m5] to edges" in cause and "unstable on a richer fit" in effect
+    assert "add [m0, m5] to edges" in cause
+    assert "unstable on the plant that the whole log shows" in effect
 
 
 def test_a_missing_edge_among_twenty_noisy_agents():
@@ -100,11 +104,13 @@ def thermostat_log(dither):
     return Log(("a.x0", "a.u0"), np.arange(1000), np.round(rows, 2))
 
 
-@pytest.mark.parametrize(("dither", "named"), [(0, True), (0.05, True), (1, False)])
+@pytest.mark.parametrize(("dither", "named"), [(0, True), (0.005, True), (0.05, False), (1, False)])
 def test_a_log_taken_under_a_controller(dither, named):
     scenario = {"format": 2, "sample_time": 1, "agents": {"a": {"states": 1, "inputs": 1}}}
     found = netdeepc.check(scenario, data=thermostat_log(dither))
     assert any("an existing controller" in text for text in found.warnings + found.errors) == named
+    gain = learn(open_scenario(scenario).settings("a"), thermostat_log(dither)).gain[0, -1, 1]
+    assert named or gain == pytest.approx(0.5, rel=0.1)
 
 
 @pytest.mark.parametrize(("amplitude", "named"), [(1, True), (0.05, False)])
@@ -121,3 +127,39 @@ def test_the_notes_of_the_readers_are_printed_after_the_verdict():
     found = netdeepc.check("chain3", data="data/log.csv")
     assert found.lines[0].startswith("Verdict:") and "the clock is column" in str(found)
     assert "condition (ii)" in found.lines[-1]
+
+
+def warnings_of(log, **agent):
+    agents = {"a": {"states": 1, "inputs": 1, **agent}}
+    return netdeepc.check({"format": 3, "sample_time": 60, "agents": agents}, data=log).warnings
+
+
+@pytest.mark.parametrize("added_noise", [0, 0.002])
+@pytest.mark.parametrize("every", [4, 10])
+def test_a_sensor_that_holds_its_value_is_named_with_the_cure(every, added_noise):
+    log = logged(0, [0.05], [1, -0.95], sensor=0.01, hold=1, samples=1000)
+    log.values[:, 0] = np.repeat(log.values[::every, 0], every)
+    log.values[:, 0] += added_noise * np.random.default_rng(1).normal(size=len(log))
+    (said,) = (warning for warning in warnings_of(log) if "a slow sensor" in warning)
+    assert f"a.x0 takes a new value only every {every} samples" in said
+    assert f"set sample_time to {60 * every}" in said
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_coarse_sensor_and_a_quick_plant_are_no_slow_sensors(seed):
+    coarse = logged(seed, [0.02], [1, -0.98], hold=20)
+    coarse.values[:, 0] = coarse.values[:, 0].round(1)
+    quick = logged(seed, [1], [1], sensor=0.01, hold=8)
+    assert not any("slow sensor" in text for log in (coarse, quick) for text in warnings_of(log))
+
+
+def test_state_bounds_that_lie_within_the_dead_time():
+    log = logged(0, [0] * 15 + [0.2], [1, -0.8], sensor=0.01)
+    assert warnings_of(log) == ()
+    (said,) = warnings_of(log, x_max=2)
+    assert "act after 15 samples" in said and "set control.horizon to 25" in said
+
+
+def test_a_log_that_leaves_an_inputs_effect_uncertain():
+    said = warnings_of(logged(0, [0.1], [1, -0.5], sensor=1.5, samples=120))
+    assert any("shows the effect of a.u0 only to about" in warning for warning in said)

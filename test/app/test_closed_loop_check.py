@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from mixed_cases import chain_edges, coupled, outcome
+from mixed_cases import chain_edges, coupled, fate, outcome
 from plants import Truth, random_scenario
 from scipy.linalg import solve_discrete_are
 
@@ -123,20 +123,25 @@ def test_no_example_warns(name):
     assert not {"mismatch", "diverged", "setpoint_unreachable"} & summary["flags"].keys()
 
 
-_FALSE_ALARM = pytest.mark.xfail(
-    strict=True, reason="this noisy loop is barely stable: half of its refits are not, yet it holds"
-)
-
-
 @pytest.mark.parametrize("seed", [2001, 2002])
 def test_runs_of_the_study_that_diverge_are_warned_of_and_flagged(seed):
     found = outcome(seed)
     assert found.fate == "diverged" and found.warnings and found.flagged
 
 
-@pytest.mark.parametrize(
-    "seed", [pytest.param(2003, marks=_FALSE_ALARM), 2004, 2005, 2008, 2009, 2010, 2011]
-)
+def test_a_run_that_holds_by_luck_is_warned_of():
+    """Its log is too poor for its controller: some of the logs that are taken alike diverge."""
+    found = outcome(2003)
+    assert found.fate == "good" and "does not pin the plant down" in found.warnings[0]
+    scenario = found.case.scenario
+    fates = []
+    for seed in range(12):
+        scenario["collection"]["seed"] = scenario["plant"]["noise"]["seed"] = seed
+        fates.append(fate(netdeepc.run(scenario), scenario))
+    assert "diverged" in fates
+
+
+@pytest.mark.parametrize("seed", [2004, 2005, 2008, 2009, 2010, 2011])
 def test_sound_runs_of_the_study_are_left_in_peace(seed):
     found = outcome(seed)
     assert found.fate == "good" and not found.warnings and not found.flagged

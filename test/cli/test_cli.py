@@ -55,7 +55,7 @@ def test_report_rebuilds_the_same_files_even_after_a_torn_write():
     assert before == {name: Path("out", name).read_text() for name in names}
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_run_folder_of_each_released_format_opens_whole(version):
     folder = ROOT / "test" / "released" / f"format{version}"
     result = netdeepc.load(folder)
@@ -108,7 +108,7 @@ def changed(path, value):
     [
         ("control.horizont", 5, "control.horizont: unknown key; did you mean 'horizon'?"),
         ("agents.left.q", 1, "did you mean 'Q'?"),
-        ("format", 3, "upgrade"),
+        ("format", 4, "upgrade"),
         ("sample_time", 0, "sample_time: must be at least"),
         ("sample_time", None, "sample_time: is missing"),
         ("agents.left.Q", [1, 2, 3], "agents.left.Q: must be a number or a list of 2"),

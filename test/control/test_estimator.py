@@ -6,13 +6,18 @@ from scipy.linalg import solve_discrete_are
 
 import netdeepc_ros as netdeepc
 from netdeepc_ros.control.estimator import Estimator
+from netdeepc_ros.control.innovation_test import InnovationTest
+from netdeepc_ros.learning.constants import FALSE_ALARM_RATE, TEST_MEMORIES
 from netdeepc_ros.learning.predictor import Noise, Predictor
 
 
 def scalar(pole, sensor, process):
-    noise = Noise(np.array([sensor]), np.array([process]), np.zeros(1))
-    gain, residual = np.array([[[pole, 1.0]]]), np.sqrt([2 * sensor + process]) / 3
-    return Predictor(gain, np.zeros(1), np.zeros(2), np.array([3.0, 1]), residual, (), noise)
+    noise = Noise(np.array([sensor]), np.array([process]), np.zeros(1), np.zeros(1))
+    gain = np.array([[[pole, 1.0]]])
+    residual = np.sqrt([2 * sensor + process]) / 3
+    return Predictor(
+        gain, np.zeros(1), np.zeros(2), np.array([3.0, 1]), residual, noise, np.ones(2)
+    )
 
 
 @pytest.mark.parametrize(
@@ -20,12 +25,12 @@ def scalar(pole, sensor, process):
 )
 def test_the_settled_gain_is_kalmans(pole, sensor, process):
     prior = solve_discrete_are(pole, 1, process, sensor).item()
-    gain = Estimator(scalar(pole, sensor, process), 1, False).steady_gain.item()
+    gain = Estimator(scalar(pole, sensor, process), False).gain.item()
     assert gain == pytest.approx(prior / (prior + sensor), rel=1e-3)
 
 
 def test_a_push_that_the_log_never_held_is_followed_quickly_and_then_calmly():
-    estimator, rng = Estimator(scalar(0.95, 0.01, 1e-6), 1, True), np.random.default_rng(0)
+    estimator, rng = Estimator(scalar(0.95, 0.01, 1e-6), True), np.random.default_rng(0)
     x, past, errors = 0.0, np.zeros((1, 2)), []
     for step in range(500):
         x = 0.95 * x + 0.2 * (step >= 100)
@@ -53,3 +58,30 @@ def test_pendula_that_only_fall_together_are_held_within_the_noise(seed):
         }
     )
     assert result.states[100:].std() < 1e-4
+
+
+def test_white_innovations_raise_alarms_at_the_stated_rate_and_a_bias_is_found():
+    rng = np.random.default_rng(0)
+    test = InnovationTest(np.outer(TEST_MEMORIES, np.ones(2)))
+    alarms = sum(test.take(errors) is not None for errors in rng.normal(size=(200_000, 2)))
+    assert 0.3 * FALSE_ALARM_RATE < alarms / 200_000 < 1.3 * FALSE_ALARM_RATE
+    assert any(test.take(errors) is not None for errors in rng.normal([0, 1], size=(50, 2)))
+
+
+def test_a_neighbours_unit_does_not_change_the_inputs():
+    def inputs(unit):
+        A = {"a": {"a": 0.85, "b": 0.1 / unit}, "b": {"b": 0.85, "a": 0.1 * unit}}
+        noise = {"measurement": {"a": 0.03, "b": 0.03 * unit}}
+        return netdeepc.run(
+            {
+                "format": 2,
+                "sample_time": 1,
+                "defaults": {"states": 1, "inputs": 1},
+                "agents": {"a": {"setpoint": [0.5]}, "b": {"setpoint": [0.5 * unit]}},
+                "edges": [["a", "b"]],
+                "collection": {"samples": 300, "hold": 3},
+                "plant": {"A": A, "B": {"a": 0.2, "b": 0.2 * unit}, "noise": noise},
+            }
+        ).inputs
+
+    assert inputs(1000) == pytest.approx(inputs(1), abs=1e-6)

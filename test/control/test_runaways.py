@@ -109,12 +109,12 @@ def test_on_hardware_a_runaway_is_a_fault_until_a_stop(motion, runs_away):
 @pytest.mark.parametrize("seed", range(5))
 def test_hardware_whose_inputs_did_nothing_is_refused(seed):
     noise = {"measurement": 0.01, "process": 0.01, "seed": seed}
-    on_hardware(single(noise=noise))[0].admit(False, 60, whole=True)
+    on_hardware(single(noise=noise))[0].admit(False, whole=True)
     monitor, _ = on_hardware(single(noise=noise, B={"a": 0}))
-    monitor.admit(False, 60, whole=False)  # it may yet move a neighbour that is not there
+    monitor.admit(False, whole=False)  # it may yet move a neighbour that is not there
     with pytest.raises(netdeepc.InputError, match="had no effect on anything"):
-        monitor.admit(False, 60, whole=True)
-    monitor.admit(True, 60, whole=True)
+        monitor.admit(False, whole=True)
+    monitor.admit(True, whole=True)
 
 
 def test_the_error_is_from_the_users_setpoint_and_the_bill_from_the_prices():

@@ -4,30 +4,13 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
+from single_loop import alone, logged, step_response
 
 import netdeepc_ros as netdeepc
 from benchmarks.gallery.linear import network, on_springs
+from netdeepc_ros.learning.exact import plain_fit
 from netdeepc_ros.learning.learner import learn
-from netdeepc_ros.learning.least_squares import least_squares
-from netdeepc_ros.learning.whitening import Colour, Whitener
 from netdeepc_ros.logs.log import Log
-from netdeepc_ros.scenario.load import read_scenario
-
-
-def alone(**control):
-    agents = {"a": {"states": 1, "inputs": 1}}
-    document = {"format": 2, "sample_time": 1, "agents": agents, "control": control}
-    return read_scenario(document).settings("a")
-
-
-def logged(seed, b, a, *, sensor=0.0, push=0.0, samples=800, hold=4):
-    """y = (b u + push) / a, seen through a noisy sensor."""
-    rng = np.random.default_rng(seed)
-    u = np.repeat(rng.uniform(-1, 1, samples // hold), hold)
-    y = lfilter([0, *b], a, u) + lfilter([0, 1], a, push + 0 * u)
-    y += sensor * y.std() * rng.normal(size=samples)
-    return Log(("a.x0", "a.u0"), np.arange(samples), np.column_stack([y, u]))
 
 
 def steady_gain(predictor):
@@ -36,36 +19,22 @@ def steady_gain(predictor):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_whitening_is_the_cholesky_factor_of_the_true_covariance_across_episodes(seed):
-    rng = np.random.default_rng(seed)
-    own, colour = np.append(1, rng.normal(size=1 + seed)), Colour(rng.normal(), rng.normal() - 1)
-    steps = np.concatenate([np.arange(7), 20 + np.arange(2), 40 + np.arange(9)])
-    by_sensor = np.zeros((len(steps), 60))
-    for row, step in zip(by_sensor, steps):
-        row[step : step + len(own)] = own[::-1]
-    sensor, process, drift = colour.shares
-    walk, errors = np.tri(len(steps)), rng.normal(size=(len(steps), 2))
-    covariance = sensor * by_sensor @ by_sensor.T + process * np.eye(18) + drift * walk @ walk.T
-    white, volume = Whitener(steps, own).apply(colour, np.diff(errors, axis=0, prepend=0))
-    assert white == pytest.approx(np.linalg.solve(np.linalg.cholesky(covariance), errors), abs=1e-6)
-    assert volume == pytest.approx(np.linalg.slogdet(covariance)[1], abs=1e-6)
-
-
-@pytest.mark.parametrize("seed", range(4))
 def test_sensor_noise_biases_least_squares_and_not_the_learner(seed):
     log = logged(seed, [0.1], [1, -0.95], sensor=0.3)
     predictor = learn(alone(), log)
-    assert steady_gain(least_squares(alone(), log, 1)) < 1.2
+    assert steady_gain(plain_fit(alone(), log, 1)) < 1.2
     assert predictor.window == 1 and steady_gain(predictor) == pytest.approx(2, rel=0.08)
     assert np.sqrt(predictor.noise.sensor[0]) == pytest.approx(0.29 * predictor.spread[0], rel=0.1)
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_weather_in_the_log_puts_no_false_pole_near_one(seed):
+def test_weather_in_the_log_is_not_taken_for_a_slow_response(seed):
     weather = np.sin(np.arange(800) / 30 + seed) + 0.6 * np.sin(np.arange(800) / 110)
     log = logged(seed, [0.5], [1, -0.5], sensor=0.01, push=weather)
-    assert steady_gain(least_squares(alone(), log, 1)) > 3
-    assert steady_gain(learn(alone(offset_free=True), log)) == pytest.approx(1, rel=0.1)
+    assert steady_gain(plain_fit(alone(), log, 1)) > 3
+    predictor = learn(alone(offset_free=True), log)
+    assert step_response(predictor, 10) == pytest.approx(1 - 0.5 ** np.arange(1, 11), abs=0.02)
+    assert steady_gain(predictor) == pytest.approx(1, rel=0.2)
 
 
 @pytest.mark.parametrize("sensor", [0, 1e-7, 0.02])
@@ -76,7 +45,10 @@ def test_weather_in_the_log_puts_no_false_pole_near_one(seed):
 )
 def test_the_window_is_the_plants(b, a, window, sensor):
     predictor = learn(alone(), logged(0, b, a, sensor=sensor))
-    assert predictor.window == window and predictor.exact == (not sensor)
+    assert predictor.exact == (not sensor)
+    assert predictor.dead_time(slice(1, 2)) == np.flatnonzero(b)[0]
+    # Under noise there may be further lags, which the prior keeps small.
+    assert predictor.window >= window if sensor and window > 1 else predictor.window == window
     assert steady_gain(predictor) == pytest.approx(sum(b) / sum(a), rel=2 * sensor + 1e-5)
 
 

@@ -8,6 +8,8 @@ import pytest
 
 from netdeepc_ros import check
 from netdeepc_ros.app.check.data import check_data
+from netdeepc_ros.learning.identification import finish
+from netdeepc_ros.learning.learner import learn
 from netdeepc_ros.learning.quality import assess, count_moves
 from netdeepc_ros.logs.log import Log
 from netdeepc_ros.scenario.load import read_scenario
@@ -50,7 +52,8 @@ def chain(seed, rows, *, agents=3, hidden=False, window=1, noise=0.0, hold=1, sh
 
 def assess_first(scenario, log):
     settings = scenario.settings("a0")
-    return assess(settings, log.select(settings.columns))
+    local = log.select(settings.columns)
+    return finish(assess(settings, local, learn(settings, local)))
 
 
 def test_exact_data_is_predicted_exactly():

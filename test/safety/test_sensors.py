@@ -4,18 +4,21 @@ import dataclasses
 import math
 import random
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from cart_rig import LOG, PERIOD, Carts, document, recorded
 
-from netdeepc_ros.safety.response import Response
+from netdeepc_ros.control.history import History
+from netdeepc_ros.learning.learner import learn
 from netdeepc_ros.safety.sensors import Sensors
 from netdeepc_ros.safety.signals import Profile
 from netdeepc_ros.scenario.load import read_scenario
 
 SETTINGS = read_scenario(document()).settings("a")
 SPEC = SETTINGS.spec
+UNLEARNED = SimpleNamespace(ignored=set(), pushes=[None, None])
 
 
 class Loop:
@@ -27,7 +30,8 @@ class Loop:
     def __init__(self, carts, per_tick=5, log=LOG, integral=0.0, **keys):
         position, velocity = SPEC.hardware.states
         self.sensors = Sensors([dataclasses.replace(position, **keys), velocity], 2, PERIOD)
-        self.response = Response(SPEC, log and log.select(SETTINGS.columns))
+        self._history = log and History(SETTINGS, learn(SETTINGS, log))
+        self.response = self._history.obedience if log else UNLEARNED
         for sensor, column in zip(self.sensors.all, SPEC.state_columns if log else ()):
             sensor.profile = Profile.of(log, column)
         self.carts, self._per_tick, self._integral = carts, per_tick, integral
@@ -52,6 +56,9 @@ class Loop:
     def _control(self, reading):
         self.warnings |= {*self.sensors.warnings, *(f"{u} ignored" for u in self.response.ignored)}
         other = self.carts.measure("b")
+        if self._history and reading and not reading.fault:
+            self._history.begin(self.tick, reading.values, np.array(self.force[:1]))
+            self._history.finish({"b": np.array(other)}, {"b": np.array(self.force[1:])})
         self.force[1] = 20 * (self.targets[1] - other[0]) - 5 * other[1]
         if reading and reading.fault:
             self.faults.add(reading.fault)
@@ -61,7 +68,6 @@ class Loop:
             self.positions.append(position)
             self._sum += self._integral * (self.targets[0] - position)
             self.force[0] = 20 * (self.targets[0] - position) - 5 * velocity + self._sum
-            self.response.take(self.tick, np.array([*reading.values, *other, *self.force[::-1]]))
 
     @property
     def said(self):

@@ -27,7 +27,8 @@ def rooms(top=None, **defaults):
     [
         (None, ("equality", 1, False, False)),
         (1, ("equality", 1, False, False)),
-        (2, ("infinite", 8, True, True)),
+        (2, ("infinite", 60, True, True)),
+        (3, ("infinite", 60, True, True)),
     ],
 )
 def test_only_the_defaults_depend_on_the_format(version, expected):

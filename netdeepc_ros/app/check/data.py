@@ -3,17 +3,20 @@
 from dataclasses import dataclass
 
 from ...core.errors import InputError
-from ...learning.diagnosis import Diagnosis, diagnose, why_refused
+from ...learning.exact import plain_fit
+from ...learning.identification import finish
 from ...learning.learner import learn
-from ...learning.least_squares import completed, is_still, least_squares
+from ...learning.local_log import completed, is_still
 from ...learning.predictor import Predictor
 from ...learning.quality import Quality, assess
 from ...logs.log import Log
 from ...scenario.model import AgentSettings, Scenario
 from ...simulation.learned_plant import Fit
+from .inputs import Diagnosis, diagnose, why_refused
 
 _MOST_ROWS = 12
-_LARGE, _LEARNERS = 100, 30  # agents; and how many of a larger network learn in full
+_LARGE = 100  # agents
+_LEARNERS = 30  # of a larger network, that learn in full
 _HEADINGS = ("agent", "steps", "error", "holding", "window", "changes", "independent", "verdict")
 
 
@@ -47,6 +50,10 @@ class DataCheck:
         return tuple(warning for finding in self.findings for warning in finding.warnings)
 
     @property
+    def diagnoses(self) -> dict[str, Diagnosis]:
+        return {found.agent: found.diagnosis for found in self.findings if found.diagnosis}
+
+    @property
     def fits(self) -> dict[str, Fit]:
         return {finding.agent: finding.fit for finding in self.findings if finding.fit}
 
@@ -70,7 +77,7 @@ class DataCheck:
                 f"{len(self.errors)} cannot learn, and {warned} have warnings."
             )
         lines.append(
-            "error: on unseen rows, up to `steps` ahead, as a share of the states' spread; "
+            "error: to expect on new rows, up to `steps` ahead, as a share of the states' spread; "
             "holding: of the last value"
         )
         return lines
@@ -88,8 +95,7 @@ def check_data(scenario: Scenario, log: Log) -> DataCheck:
         try:
             plain[name] = Fit(settings, _plain_fit(settings, log))
         except InputError as error:
-            local = log.select(settings.columns_of(()))
-            text = ". ".join([str(error), *why_refused(settings, local)])
+            text = ". ".join([str(error), *why_refused(settings, log)])
             nothing = Quality(len(log), log.episodes, None, None, 0, ())
             findings[name] = Finding(name, nothing, None, None, text)
     worst_first = sorted(plain, key=lambda name: -plain[name].predictor.residual.max())
@@ -98,8 +104,8 @@ def check_data(scenario: Scenario, log: Log) -> DataCheck:
         whole = completed(settings, log)
         if len(plain) <= _LARGE or rank < _LEARNERS or predictor.exact:
             predictor = learn(settings, whole)
-        diagnosis = diagnose(settings, log.select(settings.columns_of(())), predictor)
-        quality = assess(settings, whole, predictor)
+        diagnosis = diagnose(settings, whole, predictor)
+        quality = finish(assess(settings, whole, predictor))
         findings[name] = Finding(name, quality, Fit(settings, predictor), diagnosis, None)
     return DataCheck(tuple(findings[name] for name in scenario.agents))
 
@@ -107,11 +113,11 @@ def check_data(scenario: Scenario, log: Log) -> DataCheck:
 def _plain_fit(settings: AgentSettings, log: Log) -> Predictor:
     """With the neighbours' inputs if the log allows. Raises what ``learn`` would raise."""
     whole, window = completed(settings, log), settings.control.least_window
-    predictor = least_squares(settings, whole, window)
+    predictor = plain_fit(settings, whole, window)
     if predictor.exact:
         return predictor
     try:
-        return least_squares(settings, whole, window, ~is_still(whole.values))
+        return plain_fit(settings, whole, window, ~is_still(whole.values))
     except InputError:
         return predictor
 
@@ -122,13 +128,13 @@ def _severity(finding: Finding) -> tuple[bool, int, float]:
 
 def _cells(finding: Finding) -> tuple[str, ...]:
     quality, diagnosis = finding.quality, finding.diagnosis
-    excitation = diagnosis.excitation if diagnosis else ()
+    origins = diagnosis.origins if diagnosis else ()
     return (
         finding.agent,
         str(quality.steps_ahead or "-"),
         *("-" if e is None else f"{e:.2g}" for e in (quality.error, quality.hold_error)),
         str(finding.fit.predictor.window) if finding.fit else "-",
-        str(min(found.moves for found in excitation)) if excitation else "-",
-        f"{min(found.share for found in excitation):.0%}" if excitation else "-",
+        str(min(found.moves for found in origins)) if origins else "-",
+        f"{min(found.independent for found in origins):.0%}" if origins else "-",
         "cannot learn" if finding.error else "warning" if finding.warnings else "ok",
     )

@@ -10,7 +10,7 @@ from ...simulation.learned_plant import Fit
 from ...solvers.sweep.cost import sweep_cost
 from . import causes
 from .data import DataCheck, check_data
-from .richer import Richer, enrich
+from .omissions import Omissions, find_omissions
 from .stability import Judgement, Trials
 
 _POOR = 0.15  # error of predictions, in spreads, from which a short window is worth a warning
@@ -38,19 +38,22 @@ def examine(scenario: Scenario, log: Log, *, thorough: bool = True) -> Examinati
     if data.errors:
         return Examination(data, Judgement(), {}, data.warnings, data.errors)
     fits = data.fits
-    richer = enrich(scenario, log, fits)
-    # Under feedback every signal follows the same disturbances, and strangers look coupled.
-    controlled = {f.agent for f in data.findings if f.diagnosis and f.diagnosis.under_feedback}
-    richer.missing = [edge for edge in richer.missing if edge[0] not in controlled]
-    trials = Trials(scenario, log, fits, richer)
-    dead, errors = causes.dead_inputs(scenario, richer, len(log))
-    warnings = causes.missing_edges(scenario, richer) + causes.unshared_inputs(scenario, richer)
-    mistimed = any(finding.diagnosis and finding.diagnosis.shifts for finding in data.findings)
-    short = bool(richer.windows) and not (warnings or mistimed)  # a longer one would hide those
-    if short and max(error for _, _, error in richer.windows.values()) > _POOR:
-        warnings, short = _window_advice(richer, trials), False
+    omissions = find_omissions(scenario, log, fits)
+    weak = causes.weak_inputs(omissions.plant, data.diagnoses)
+    # Under a controller alone, all signals follow the same disturbances and look coupled.
+    controlled = {column.partition(".")[0] for column in weak}
+    omissions.missing = [edge for edge in omissions.missing if edge[0] not in controlled]
+    trials = Trials(scenario, log, fits, omissions)
+    dead, errors = causes.dead_inputs(scenario, omissions.plant)
+    warnings = causes.missing_edges(scenario, omissions)
+    warnings += causes.unshared_inputs(scenario, omissions)
+    mistimed = any(found.shifts and found.warnings for found in data.diagnoses.values())
+    short = bool(omissions.windows) and not (warnings or mistimed)  # a longer one would hide those
+    if short and max(need.present_error for need in omissions.windows.values()) > _POOR:
+        warnings = _window_advice(omissions, trials)
+        short = False
     explained = bool(warnings or dead or mistimed)
-    warnings += [*dead, *data.warnings]
+    warnings += [*dead, *data.warnings, *weak.values(), *causes.unseen_bounds(fits)]
     loop = Judgement(lines=["Closed loop: not tested, as the network is too large"])
     try:
         if thorough and (scenario.control.solver == "flow" or not trials.affordable):
@@ -62,20 +65,23 @@ def examine(scenario: Scenario, log: Log, *, thorough: bool = True) -> Examinati
     except ArithmeticError as error:
         loop = Judgement(lines=["Closed loop: not tested, as the solver failed"])
         loop.warnings.append(f"{error}; bring Q and R closer together, or shorten control.horizon")
-    advice = _window_advice(richer, trials) if short and (thorough or loop.outcome) else []
+    advice = _window_advice(omissions, trials) if short and (thorough or loop.outcome) else []
     if loop.outcome:
-        warnings, advice = warnings + advice, []
-    warnings += loop.warnings + causes.idle_edges(scenario, richer.fits, len(log))
-    return Examination(data, loop, richer.fits, tuple(warnings), tuple(errors), tuple(advice))
+        warnings += advice
+        advice = []
+    advice += [text for found in data.diagnoses.values() for text in found.advice]
+    warnings += loop.warnings + causes.idle_edges(scenario, omissions.plant, len(log))
+    return Examination(data, loop, omissions.plant, tuple(warnings), tuple(errors), tuple(advice))
 
 
-def _window_advice(richer: Richer, trials: Trials) -> list[str]:
-    agent, (window, error, short) = max(richer.windows.items(), key=lambda need: need[1][0])
+def _window_advice(omissions: Omissions, trials: Trials) -> list[str]:
+    agent = max(omissions.windows, key=lambda name: omissions.windows[name].window)
+    window, error, present_error = omissions.windows[agent]
     if not trials.is_stable_with(window=window, least_window=1):
         return []
     return [
         f"set control.window to {window}, or to auto: '{agent}' predicts better from more samples "
-        f"(error {error:.2g} against {short:.2g}), as with hidden states or noisy sensors"
+        f"(error {error:.2g} against {present_error:.2g}), as with hidden states or a dead time"
     ]
 
 

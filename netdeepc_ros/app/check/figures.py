@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...control.runaway import running_away
 from ...core.arrays import Array
 from ...logs.log import Log
 from ...scenario.model import Scenario
@@ -13,7 +14,6 @@ from .loop import Loop
 _LONGEST = 5000  # steps of a response
 _SETTLED = 0.05  # of the largest distance from where the response ends
 _STUCK = 0.5  # share of the error at the start that is left in the end
-_RUNAWAY = 1e3  # times the largest error with no bounds
 _NOISY = 0.3  # of an input's range, as a standard deviation
 
 
@@ -64,8 +64,8 @@ def figures(scenario: Scenario, loop: Loop, log: Log, start: Mapping[str, float]
         k = int((beyond / spreads).argmax() if beyond.max() > 0 else moved.argmax())
         lines.append(_peak(names[k], inputs[:, k], low[k], high[k]))
         if beyond.max() > 0:
-            clipped = errors(loop.response(start, _LONGEST, bounded=True)[0])
-            if np.abs(clipped).max(initial=0.0) > _RUNAWAY * np.abs(error).max(initial=1.0):
+            clipped, _ = loop.response(start, _LONGEST, bounded=True)
+            if len(running_away(clipped, np.tile(wanted, (len(clipped), 1)), spread)):
                 warnings.append(
                     f"the bounds of {names[k]} may be too tight to hold the plant: with its inputs "
                     "cut off at their bounds it runs away; widen them, or start nearer the target"

@@ -74,7 +74,8 @@ class Loop:
 
     def input_noise(self) -> Array:
         """Each input's standard deviation under the sensor noise of the log."""
-        sensors = np.sqrt(np.concatenate([fit.noise.sensor for fit in self._fits.values()]))
+        variances = [fit.predictor.noise.sensor for fit in self._fits.values()]
+        sensors = np.sqrt(np.concatenate(variances))
         order, spread = len(self.plant.A), self._law.from_sensors * sensors
         if not sensors.any():
             return np.zeros(self.plant.B.shape[1])

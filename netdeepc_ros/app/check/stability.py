@@ -1,4 +1,4 @@
-"""Whether the closed loop will work: on the learned plant, on richer fits and on refits."""
+"""Whether the closed loop will work: on the learned plant, with what it omits, and on refits."""
 
 import dataclasses
 import math
@@ -12,16 +12,15 @@ from ...control.linear_law import law_size, linear_law
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...learning.learner import learn
-from ...learning.least_squares import completed
 from ...logs.log import Log
-from ...scenario.model import AgentSettings, Scenario
+from ...scenario.model import Scenario
 from ...simulation.learned_plant import Fit
 from ...solvers.sweep.cost import sweep_cost
 from ..starting_point import starting_point
 from .causes import as_yaml
 from .figures import Figures, figures
 from .loop import Loop
-from .richer import Richer
+from .omissions import Omissions
 
 _LARGEST_LAW, _MOST_WORK = 900, 25_000  # directions to try, and that times the agents
 _LARGEST_FRONT = 200 << 20  # bytes of the solver's largest matrix
@@ -43,7 +42,7 @@ class Judgement:
 
 
 class _Closed(NamedTuple):
-    """``stable`` on the learned plant; ``holds`` on the richer fit too; and on which ``refits``."""
+    """``stable`` on the learned plant; ``holds`` with its omissions; and on which ``refits``."""
 
     loop: Loop
     stable: bool
@@ -58,10 +57,16 @@ class _Closed(NamedTuple):
 class Trials:
     """Closes the loop for a scenario, or for one with other settings."""
 
-    def __init__(self, scenario: Scenario, log: Log, fits: dict[str, Fit], richer: Richer) -> None:
-        self._scenario, self._log, self._fits, self._richer = scenario, log, fits, richer
+    def __init__(
+        self, scenario: Scenario, log: Log, fits: dict[str, Fit], omissions: Omissions
+    ) -> None:
+        self._scenario = scenario
+        self._log = log
+        self._fits = fits
+        self._plant = omissions.plant
+        self._faint = omissions.faint
         self._start = starting_point(scenario, log)
-        exact = all(fit.predictor.exact for fit in richer.fits.values())
+        exact = all(fit.predictor.exact for fit in self._plant.values())
         self._limit = 1 + (_ROUNDING if exact else np.clip(1 / len(log), _ROUNDING, _UNRESOLVED))
         size = law_size(scenario, {name: fit.predictor for name, fit in fits.items()})
         whole = dataclasses.replace(scenario.control, region=len(fits))
@@ -83,7 +88,7 @@ class Trials:
             alert = self._close(scenario, fits, alert=True)
             found = calm if alert.doubtful and calm.holds else alert
         if not found.holds:
-            where = "a richer fit of the log" if found.stable else "the learned plant"
+            where = "the plant that the whole log shows" if found.stable else "the learned plant"
             doubling = math.log(2) / math.log(found.loop.radius) * scenario.sample_time
             cure = "mend the other faults first" if explained else self._cure()
             warning = (
@@ -113,44 +118,37 @@ class Trials:
         return judged
 
     def is_stable_with(self, **changes: Any) -> bool:
-        """Whether these ``control`` settings hold the richer fit. Unknown counts as stable."""
+        """Whether these ``control`` settings hold the plant. Unknown counts as stable."""
         control = dataclasses.replace(self._scenario.control, **changes)
         scenario, fits = dataclasses.replace(self._scenario, control=control), self._fits
         if not self.affordable:
             return True
         try:
             if "window" in changes:
-                fits = {name: self._relearned(scenario.settings(name)) for name in fits}
+                every = {name: scenario.settings(name) for name in fits}
+                fits = {name: Fit(own, learn(own, self._log)) for name, own in every.items()}
             return any(self._close(scenario, fits, alert=a).holds for a in (False, True))
         except (InputError, ArithmeticError):
             return False
 
-    def _relearned(self, settings: AgentSettings) -> Fit:
-        """The richer fit saves the work, if it is one that these settings allow."""
-        richer = self._richer.fits[settings.spec.name]
-        allowed = richer.predictor.window <= settings.control.window
-        tried = richer.settings.control.window >= settings.control.window
-        if allowed and tried and richer.settings.columns == settings.columns:
-            return Fit(settings, richer.predictor)
-        return Fit(settings, learn(settings, completed(settings, self._log)))
-
     def _close(self, scenario: Scenario, fits: dict[str, Fit], *, alert: bool = False) -> _Closed:
         start: Array = np.array([self._start[c] for c in scenario.columns])[scenario.is_state]
-        predictors, richer = {name: fit.predictor for name, fit in fits.items()}, self._richer.fits
+        predictors = {name: fit.predictor for name, fit in fits.items()}
         law = linear_law(scenario, self._log, predictors, start, alert=alert)
         best = own = Loop(scenario, law, fits)
         if own.radius >= self._limit:
             return _Closed(own, False, False, [])
-        if any(richer[name] is not fit for name, fit in fits.items()):
-            best = Loop(scenario, law, richer)
+        if any(self._plant[name] is not fit for name, fit in fits.items()):
+            best = Loop(scenario, law, self._plant)
         holds = bool(best.radius < self._limit)
         refits = [Loop(scenario, law, drawn) for drawn in self._refits(best)] if holds else []
         return _Closed(best, True, holds, [bool(r.radius < self._limit) for r in refits])
 
     def _refits(self, loop: Loop) -> Iterator[dict[str, Fit]]:
-        fits, rng = self._richer.fits, np.random.default_rng(0)
+        fits = self._plant
+        rng = np.random.default_rng(0)
         count = int(np.clip(_REFIT_WORK / len(loop.matrix) ** 3, _FEWEST_REFITS, _REFITS))
-        for _ in range(count if any(fit.predictor.doubt for fit in fits.values()) else 0):
+        for _ in range(count if any(fit.predictor.uncertainty for fit in fits.values()) else 0):
             yield {name: Fit(fit.settings, fit.predictor.drawn(rng)) for name, fit in fits.items()}
 
     def _would_be_gentler(self) -> bool:
@@ -168,8 +166,8 @@ class Trials:
             return "set control.delay: 0, which makes it stable"
         if control.offset_free and self.is_stable_with(offset_free=False):
             return "set control.offset_free: false, which makes it stable"
-        if self._richer.faint:
-            return f"agents feel others beyond their edges, so add {as_yaml(self._richer.faint)}"
+        if self._faint:
+            return f"agents feel others beyond their edges, so add {as_yaml(self._faint)}"
         return (
             "no control setting that was tried mends it, so log more samples with larger inputs, "
             "and see that an input reaches each unstable part"

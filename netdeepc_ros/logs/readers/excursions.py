@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.least_squares import regress
 from .recording import Stream
 
 _LEAP = 10  # times a signal's ordinary move
@@ -166,7 +167,7 @@ def _residual(trace: Trace, causes: Sequence[Trace], fitted: Array, period: floa
         :most
     ]:
         in_force = np.searchsorted(cause.times, times - (lag - 0.25) * period) - 1
-        column = cause.values[np.maximum(in_force, 0)]
-        columns.append(column / (np.abs(column).max() or 1.0))
+        columns.append(cause.values[np.maximum(in_force, 0)])
     regressors = np.column_stack(columns)
-    return values - regressors @ np.linalg.lstsq(regressors[fitted], values[fitted], rcond=None)[0]
+    coefficients, _ = regress(regressors[fitted], values[fitted])
+    return values - regressors @ coefficients

@@ -11,9 +11,9 @@ from scipy.linalg import block_diag
 
 from ...core.arrays import Array
 from ...core.errors import InputError
+from ...learning.exact import plain_fit
 from ...learning.hankel import local_hankel
 from ...learning.identifiability import global_condition, local_condition
-from ...learning.least_squares import least_squares
 from ...logs.log import Log
 from ...scenario.flow_rules import full_depth
 from ...scenario.model import Scenario
@@ -100,7 +100,7 @@ def _check(scenario: Scenario, log: Log) -> None:
             "trajectories; collect a longer log in one episode"
         )
     for settings in agents:
-        if not least_squares(settings, log, scenario.control.window).exact:
+        if not plain_fit(settings, log, scenario.control.window).exact:
             raise InputError(
                 f"agent '{settings.spec.name}': the log is noisy or not linear, so its Hankel "
                 "matrix admits false trajectories; give the raw flow exact data"

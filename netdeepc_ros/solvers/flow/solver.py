@@ -8,7 +8,6 @@ The flow steers to the origin. For set-points it runs on the deviations from an 
 equilibrium, and in real time the gain that corrects late plans, come from ``sweep``'s passes.
 """
 
-import dataclasses
 import math
 
 import numpy as np
@@ -63,11 +62,10 @@ class Flow:
 
     def setup(self, situation: Situation | None = None) -> Task[None]:
         settings, sizes = self._settings, self._group.states
-        predictor, n = self._predictor, len(settings.spec.states)
-        spec = settings.spec.weighted(predictor.spread[:n], predictor.spread[settings.own_inputs])
-        settings = dataclasses.replace(settings, spec=spec)
-        scaling = state_scaling(spec, predictor.spread)
-        heard = yield from self._swap(PLAN, 0, scaling.ravel())
+        predictor = self._predictor
+        first = self._port.round
+        scaling = state_scaling(settings.spec, predictor.spread)
+        heard = yield from self._swap(PLAN, first, scaling.ravel())
         theirs = [flat.reshape(len(sizes[j]), -1) for j, flat in zip(self._neighbours, heard)]
         error = gain_error(predictor, self._log)
         bound = np.zeros(len(scaling)) if error is None else error
@@ -76,15 +74,15 @@ class Flow:
         widths = [free_stages(settings.control) * len(other) for other in theirs]
         own, *blocks = np.split(problem.matrix, np.cumsum([problem.size, *widths])[:-1], axis=1)
         for j, block in zip(self._neighbours, blocks):
-            self._port.send(j, DUAL, 0, block.ravel())
-        heard = yield from self._hear(DUAL, 0)
+            self._port.send(j, DUAL, first, block.ravel())
+        heard = yield from self._hear(DUAL, first)
         stages = settings.control.horizon + settings.control.delay
         pulls = [
             flat.reshape(stages * len(other), problem.shared) for flat, other in zip(heard, theirs)
         ]
 
         record = pack(self._group, self._name, problem, error is not None)
-        self._port.round = 1
+        self._port.round = first + 1
         agreed = yield from self._collective.agree(
             record,
             np.concatenate,

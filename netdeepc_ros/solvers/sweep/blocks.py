@@ -51,6 +51,14 @@ class Layout:
         return int(self.adding.stop)
 
 
+def _lagged(in_time: Sequence[Array], gain: Array) -> Array:
+    """Σ_l in_time[l] ⊗ G_l, for a gain that is indexed (state, row of the past, signal)."""
+    n, window, signals = gain.shape
+    equations, stages = in_time[0].shape
+    products = np.tensordot(np.array(in_time[:window]), gain[:, ::-1], (0, 1))
+    return products.transpose(0, 2, 1, 3).reshape(equations * n, stages * signals)
+
+
 class Blocks:
     """``scale`` turns the agent's unknowns into their own units."""
 
@@ -93,11 +101,9 @@ class Blocks:
             self._layout(of),
         )
         matrix = np.zeros((rows.size, columns.size))
-        for lag in range(by_state.shape[1]):
-            matrix[rows.dynamics, columns.x] -= np.kron(timing.states[lag], by_state[:, -1 - lag])
-            if by_input.any():
-                moved = np.kron(timing.inputs[lag], by_input[:, -1 - lag])
-                matrix[rows.dynamics, columns.u] -= moved
+        matrix[rows.dynamics, columns.x] = -_lagged(timing.states, by_state)
+        if by_input.any():
+            matrix[rows.dynamics, columns.u] = -_lagged(timing.inputs, by_input)
         if model.tree.parent.get(of) == name:
             same = [[mine is theirs for theirs in model.routes[of]] for mine in model.routes[name]]
             if any(map(any, same)):

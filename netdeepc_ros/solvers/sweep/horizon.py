@@ -23,10 +23,35 @@ from ..base import Situation
 from . import tail
 from .blocks import Blocks, Timing
 from .bounds import Bounds
+from .cost import tail_room
 from .local_model import LocalModel
 from .timeline import Timeline
 
 TERMINAL_WEIGHT = 1e2  # of a terminal equality that has to give way, relative to the agent's cost
+_PINNED_UNDER_NOISE = 2  # samples: a value and its rate of change
+
+
+def _pinned_stages(model: LocalModel) -> int:
+    """For how many samples a terminal equality holds the states at their target.
+
+    An exact predictor's window is as long as the hidden states need. A fit to noisy data has more
+    lags than the plant has states, and no horizon could bring all of those to rest.
+    """
+    control = model.settings.control
+    if control.terminal != "equality":
+        return 0
+    window = model.accord.window
+    if model.accord.samples < np.inf:
+        window = min(window, _PINNED_UNDER_NOISE)
+    return max(window, control.least_window)
+
+
+def _lead_stages(model: LocalModel) -> int:
+    """Ordinary stages before the tail, since a few decaying sequences cannot hold a dead time."""
+    control = model.settings.control
+    if control.terminal != "infinite":
+        return 0
+    return min(model.accord.dead_time, tail_room(model.group, control)[1])
 
 
 class Horizon:
@@ -39,9 +64,9 @@ class Horizon:
     def __init__(self, model: LocalModel, poles: Sequence[complex], drifting: Array) -> None:
         self._model, spec, control = model, model.spec, model.settings.control
         self._T, self._delay = T, delay = control.horizon, control.delay
-        pinned = max(model.accord.window, control.least_window)
-        self._pinned = pinned = pinned * (control.terminal == "equality")
-        self.timeline = timeline = Timeline(delay + T + max(pinned - 1, 0), poles)
+        self._pinned = pinned = _pinned_stages(model)
+        self._lead = _lead_stages(model)
+        self.timeline = timeline = Timeline(delay + T + max(pinned - 1, 0) + self._lead, poles)
         self.powers = powers = timeline.powers(model.accord.window + 1)
         stages = np.eye(timeline.size)
         summed_states = stages[delay : delay + T], powers[1][delay : delay + T]
@@ -81,12 +106,14 @@ class Horizon:
         held[settings.own_disturbances] = True
         known = np.arange(len(held)) < (len(held) if self._delay else settings.state_count)
         newest = np.where(held, timeline.ones[:, None], timeline.first[:, None] * known)
+        newest_first = gain[:, ::-1]
+        powers = np.array(self.powers[:window])
+        starts = powers @ timeline.first
         dynamics = np.zeros((timeline.size, *gain.shape))
-        for lag in range(window):
-            dynamics[:, :, -1] += (self.powers[lag] @ newest)[:, None] * gain[:, -1 - lag]
-            for back in range(1, lag + 1):
-                start = self.powers[lag - back] @ timeline.first
-                dynamics[:, :, -1 - back] += start[:, None, None] * gain[:, -1 - lag]
+        dynamics[:, :, -1] = np.einsum("ltc,nlc->tnc", powers @ newest, newest_first)
+        for back in range(1, window):
+            later = newest_first[:, back:]
+            dynamics[:, :, -1 - back] = np.tensordot(starts[: window - back], later, (0, 1))
         matrix = np.zeros((len(self._scale), window, len(held)))
         matrix[at.dynamics] = dynamics.reshape(-1, window, len(held))
         matrix[: model.m, -1, model.inputs] = model.spec.R_change
@@ -236,12 +263,14 @@ class Horizon:
         """The right-hand side of a trial for the tail: a random push on each state, of unit cost.
 
         The log's own motion will not do, since it hardly holds the modes that are hard to steer.
+        The push outlasts the dead time, or the inputs could do nothing about it.
         """
         model, weights = self._model, np.diag(self._Q)
         sizes = np.where(weights > 0, 1 / np.sqrt(np.maximum(weights, 1e-300)), model.scale)
         rhs, first = np.zeros(len(self._scale)), self._at.dynamics.start
         rng = np.random.default_rng(zlib.crc32(model.name.encode()))
-        rhs[first : first + model.n] = sizes * rng.normal(size=model.n)
+        push = np.tile(sizes * rng.normal(size=model.n), self._lead + 1)
+        rhs[first : first + len(push)] = push
         return rhs * self._scale
 
     def tail_evidence(self, solution: Array) -> Array:

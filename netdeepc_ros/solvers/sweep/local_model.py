@@ -32,13 +32,14 @@ class Neighbour:
 class Accord:
     """What the whole group agrees on at set-up.
 
-    ``shared`` names the agents whose inputs move a neighbour. ``window`` is the longest, and
-    ``samples`` the length of the shortest inexact log, or infinite. Each limit has a spread and a
-    scale.
+    ``shared`` names the agents whose inputs move a neighbour. ``window`` and ``dead_time`` are the
+    longest, and ``samples`` is the length of the shortest inexact log, or infinite. Each limit has
+    a spread and a scale.
     """
 
     shared: frozenset[str]
     window: int
+    dead_time: int
     samples: float
     sum_spread: Array
     sum_scale: Array
@@ -61,7 +62,7 @@ class LocalModel:
         self.n, self.m = len(settings.spec.states), len(settings.spec.inputs)
         self.state_spread = predictor.spread[: self.n]
         self.input_spread = predictor.spread[self.inputs]
-        self.spec = spec = settings.spec.weighted(self.state_spread, self.input_spread)
+        self.spec = spec = settings.spec
         self.state_cost = float((np.diag(spec.Q) * self.state_spread**2).max())
         input_costs = np.diag(spec.R + spec.R_change) * self.input_spread**2
         self.cost = input_costs.max(initial=self.state_cost) or 1.0
@@ -113,18 +114,22 @@ class LocalModel:
         adrift = self.settings.control.terminal == "infinite" and not self.m and growth > 1 + 1e-6
         kind = _SHARED if shared else _ADRIFT if adrift else 0
         kinds = [kind * (name == self.name) for name in names]
-        return np.hstack([self.predictor.window, rarity, spreads, spreads / self.cost**0.5, kinds])
+        columns = range(self.n, len(self.lost))
+        dead_time = max((self.predictor.dead_time(slice(c, c + 1)) for c in columns), default=0)
+        sizes = self.predictor.window, dead_time, rarity
+        return np.hstack([sizes, spreads, spreads / self.cost**0.5, kinds])
 
     def accept(self, agreed: Array) -> None:
         count = len(self.settings.limits)
-        (window, rarity), spreads, scales, kinds = np.split(agreed, np.cumsum([2, count, count]))
+        sizes, spreads, scales, kinds = np.split(agreed, np.cumsum([3, count, count]))
+        window, dead_time, rarity = sizes
         names = list(self.group.states)
         shared = frozenset(names[i] for i in np.flatnonzero(kinds == _SHARED))
         if adrift := frozenset(names[i] for i in np.flatnonzero(kinds == _ADRIFT)):
             self.tree = spanning_tree(self.group, adrift)
         samples = 1 / rarity if rarity else np.inf
         spreads, scales = (np.where(values > 0, values, 1.0) for values in (spreads, scales))
-        self.accord = Accord(shared, int(window), samples, spreads, scales)
+        self.accord = Accord(shared, int(window), int(dead_time), samples, spreads, scales)
 
     def drifting(self, wanted: Array) -> Array:
         """The free states that move nothing, such as a vehicle's position. They need not rest.

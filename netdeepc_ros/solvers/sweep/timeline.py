@@ -43,7 +43,10 @@ class Timeline:
 
     def powers(self, count: int) -> list[Array]:
         """I, D, D², ..."""
-        return [np.linalg.matrix_power(self.delay, k) for k in range(count)]
+        powers = [np.eye(self.size)]
+        while len(powers) < count:
+            powers.append(self.delay @ powers[-1])
+        return powers
 
     @cached_property
     def sequences(self) -> Array:
