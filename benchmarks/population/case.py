@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import expm, solve_discrete_are
+from scipy.linalg import expm
 from scipy.optimize import minimize
 
 import netdeepc_ros as netdeepc
@@ -196,8 +196,19 @@ class Case:
 
 
 def _riccati(A: np.ndarray, B: np.ndarray, Q: np.ndarray, R: np.ndarray) -> np.ndarray:
-    """SciPy's solution. A slight discount serves for modes that neither move nor show."""
-    return solve_discrete_are((1 - 1e-6) * A, B, Q, R, balanced=False)
+    """The stabilising solution, by doubling. SciPy's method fails on long lines of delays."""
+    reach = B @ np.linalg.solve(R, B.T)
+    value = Q
+    for _ in range(25):
+        mixing = np.eye(len(A)) + reach @ value
+        carried = np.linalg.solve(mixing, A)
+        added = A.T @ value @ carried
+        reach = reach + A @ np.linalg.solve(mixing, reach) @ A.T
+        value = value + added
+        A = A @ carried
+        if np.abs(added).max() < 1e-10 * np.abs(value).max():
+            break
+    return value
 
 
 def draw(seed: int, families: tuple[Family, ...]) -> Case:

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import solve_discrete_are
 
 import netdeepc_ros as netdeepc
 from benchmarks.population import FIRST_SEED, GOOD, against_lqg, against_pi, historians, lag_behind
+from benchmarks.population.case import _riccati
 from benchmarks.population.families import FURTHER, UNSEEN, USUAL
 
 
@@ -45,3 +47,9 @@ def test_a_dead_time_of_30_samples_in_real_time(links):
     scenario["plant"]["links"] = links
     result = netdeepc.run(scenario)
     assert result.summary["fallback_steps"] == 0 and np.abs(result.states[-20:] - 1).max() < 0.1
+
+
+def test_the_baselines_riccati_solution_is_scipys():
+    A, B = np.random.default_rng(0).normal(size=(2, 4, 4))
+    one = np.eye(4)
+    assert _riccati(A, B, one, one) == pytest.approx(solve_discrete_are(A, B, one, one))
