@@ -21,7 +21,7 @@ from . import historians
 from .case import Case, Outcome, draw
 from .families import FURTHER, UNSEEN, USUAL, Family
 
-FIRST_SEED = 100_000
+FIRST_SEED = 200_000
 GOOD = 1.25  # times LQG's cost
 BAD = 3.0
 UPSET = 0.5  # in the inputs' unit; the log's load moves by 0.002 to 0.02 in a sample

@@ -85,7 +85,8 @@ class Estimator:
         """Begin from one sample, with which ``past`` has been filled.
 
         The first time, the plant is taken to rest if a disturbance like those in the log would
-        hold it there. Otherwise it may be moving, and what its past was is not known.
+        hold it there. The less plausible that is, the less of that disturbance is assumed. The
+        plant may then be moving, and what its past was is not known.
         """
         if self._held or not self.filtering:
             return
@@ -95,18 +96,19 @@ class Estimator:
         order = model.newest.stop // n
         holding = (past[-1, :n] - self._predictor.predict(past) - self._load) / spread
         wander = self._predictor.noise.wander / spread**2
-        resting = holding**2 <= PLAUSIBLE**2 * (wander + self._calm.variance)
+        plausible = PLAUSIBLE**2 * (wander + self._calm.variance)
+        resting = bool((holding**2 <= plausible).all())
 
         by_sensor = np.vstack([*[np.eye(n)] * order, model.leak])[: model.size]
         slope = np.append(np.arange(order)[::-1], 0.0)
         by_motion = np.kron(slope[:, None], np.eye(n))[: model.size]
         covariance = self._calm.covariance + by_sensor * model.sensor @ by_sensor.T
-        if not resting.all():
+        if not resting:
             covariance += by_motion * self._calm.variance @ by_motion.T
         if self.disturbance is not None and not self._started:
-            if resting.all():
-                self.disturbance = holding * spread
-            else:
+            belief = (plausible / np.maximum(holding**2, plausible)).min()
+            self.disturbance = belief * holding * spread
+            if not resting:
                 covariance[-n:, -n:] += np.diag(wander)
         self._started = True
         self._advance(covariance)

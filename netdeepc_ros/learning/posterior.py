@@ -107,5 +107,5 @@ def _noise(equations: Sequence[Equation], spread: Array) -> Noise:
     shares = np.array([equation.noise.shares for equation in equations])
     variances = np.array([equation.variance for equation in equations]) * spread**2
     sensor, process, drift = shares.T * variances
-    # A random walk of N steps has N / 6 times a step's variance about its own mean.
-    return Noise(sensor, process, drift, drift * equations[0].rows / 6)
+    # Either end of a random walk of N steps has N / 3 times a step's variance about its mean.
+    return Noise(sensor, process, drift, drift * equations[0].rows / 3)

@@ -1,5 +1,6 @@
 """The local predictor: an agent's next state from the last few samples of its own log."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -18,7 +19,7 @@ class Noise:
 
     ``sensor`` is added to each measurement, ``process`` to each step of the state, and ``drift``
     to each step of a disturbance that acts on the state. ``wander`` is that disturbance's variance
-    about its mean in the log.
+    at either end of the log, about its mean.
     """
 
     sensor: Array
@@ -88,6 +89,18 @@ class Predictor:
         effect = self.gain[:, ::-1, columns] * self.spread[columns] / self.spread[:n, None, None]
         reached = np.abs(np.cumsum(effect, axis=1)).max(axis=(0, 2), initial=0.0)
         return int(np.argmax(reached >= reached.max() / 10))
+
+    def relative_error(self, column: int) -> float:
+        """The standard error of a column's effect, as a share of it, where it is known best.
+
+        That is 1 / √χ², with χ² the posterior's statistic against all its coefficients being zero.
+        """
+        largest = 0.0
+        for gain, root in zip(self.gain[:, :, column], self.uncertainty):
+            rows = root[:-1].reshape(self.window, len(self.mean), -1)[:, column]
+            weights = np.linalg.lstsq(rows, gain, rcond=None)[0]
+            largest = max(largest, float(np.linalg.norm(weights)))
+        return 1 / largest if largest else math.inf
 
     def predict(self, past: Array) -> Array:
         """The next state for one past (row, column), or for a stack of them."""

@@ -1,5 +1,6 @@
 """What the scenario's graph and inputs get wrong about the log, each with its cure."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -16,7 +17,7 @@ from .omissions import Omissions
 
 _IDLE = 0.1  # of the typical edge's effect: an edge that is surely weaker does nothing
 _SURELY = 3.0  # standard errors
-_WELL_KNOWN = 25.0  # the evidence at which an effect is known to about a fifth
+_TOO_UNCERTAIN = 0.2  # the standard error of an effect, as a share of it
 
 
 def pairs(edges: Iterable[Edge]) -> list[Edge]:
@@ -63,6 +64,11 @@ def weak_inputs(plant: Mapping[str, Fit], diagnoses: Mapping[str, Diagnosis]) ->
     Only the independent part of an input tells its effect from a controller's answer to the states.
     """
     gains = evidence(plant)
+    errors: dict[str, float] = {}
+    for settings, predictor in plant.values():
+        for place in range(settings.state_count, len(settings.columns)):
+            column = settings.columns[place]
+            errors[column] = min(errors.get(column, math.inf), predictor.relative_error(place))
     warnings = {}
     for name, diagnosis in diagnoses.items():
         if plant[name].predictor.exact or diagnosis.shifts:
@@ -70,12 +76,13 @@ def weak_inputs(plant: Mapping[str, Fit], diagnoses: Mapping[str, Diagnosis]) ->
         for origin in diagnosis.origins:
             gain = gains[origin.column]
 
-            if origin.follows_states and gain * origin.independent**2 < _WELL_KNOWN:
+            if origin.follows_states and gain * origin.independent**2 < _TOO_UNCERTAIN**-2:
                 warnings[origin.column] = f"agent '{name}': {UNDER_FEEDBACK.format(origin.column)}"
-            elif ACTS < gain < _WELL_KNOWN:
+            elif gain > ACTS and _TOO_UNCERTAIN < errors[origin.column] < math.inf:
                 warnings[origin.column] = (
                     f"agent '{name}': thin excitation: the log shows the effect of {origin.column} "
-                    f"only to about {gain**-0.5:.0%}; log more samples, or with larger inputs"
+                    f"only to about {errors[origin.column]:.0%}; log more samples, or with larger "
+                    "inputs"
                 )
     return warnings
 
