@@ -161,5 +161,5 @@ def test_state_bounds_that_lie_within_the_dead_time():
 
 
 def test_a_log_that_leaves_an_inputs_effect_uncertain():
-    said = warnings_of(logged(0, [0.1], [1, -0.5], sensor=1.5, samples=120))
+    said = warnings_of(logged(0, [0.1], [1, -0.5], sensor=2, samples=160))
     assert any("shows the effect of a.u0 only to about" in warning for warning in said)
