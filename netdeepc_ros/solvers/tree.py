@@ -37,7 +37,8 @@ def spanning_tree(group: Topology, adrift: frozenset[str] = frozenset()) -> Tree
 
     Agents that are ``adrift`` are unstable and have no input. Over an infinite horizon their
     unknowns, eliminated alone, would grow beyond what double precision can cancel again. So they
-    are eliminated at the nearest ancestor that has an input. Parents and children stay the same.
+    are eliminated at the nearest ancestor that has an input. Parents, children and their order
+    stay the same.
     """
     root = _centre(group)
     parent, depth = _search(group, root)
@@ -50,8 +51,8 @@ def spanning_tree(group: Topology, adrift: frozenset[str] = frozenset()) -> Tree
     hosted: dict[str, list[str]] = {name: [] for name in depth}
     for name in sorted(depth, key=rank):
         hosted[place[name]].append(name)
-        if name != root:
-            children[parent[name]].append(name)
+    for name in sorted(parent):
+        children[parent[name]].append(name)
     held = {a: tuple(b for b in group.neighbours[a] if rank(a) < rank(b)) for a in depth}
     boundary: dict[str, tuple[str, ...]] = {}
     for name in reversed(depth):

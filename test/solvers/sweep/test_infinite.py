@@ -108,3 +108,22 @@ def test_preview_follows_a_sinusoid():
         return np.sqrt(np.mean((result.states[100:, 0] - path[100:300]) ** 2))
 
     assert error(True) < 0.002 and error(False) > 0.1
+
+
+@pytest.mark.parametrize("leaves", [("cell", "wall"), ("wall", "cell")])
+def test_an_unstable_leaf_with_no_input_may_have_any_name(leaves):
+    unstable, stable = leaves
+    A = {
+        "hub": {"hub": 0.7, unstable: 0.1, stable: 0.1},
+        unstable: {unstable: 1.01, "hub": 0.2},
+        stable: {stable: 0.8, "hub": 0.1},
+    }
+    scenario = {
+        "format": 2,
+        "sample_time": 1,
+        "defaults": {"states": 1},
+        "agents": {"hub": {"inputs": 1}, unstable: {}, stable: {}},
+        "edges": [["hub", leaf] for leaf in leaves],
+        "plant": {"A": A, "B": {"hub": 0.5}, "x0": {unstable: [1]}},
+    }
+    assert netdeepc.run(scenario).summary["distance_from_optimum"] < 1e-8
