@@ -1,12 +1,15 @@
 """An agent's parts, and the routing of messages to them. A subclass supplies the timing."""
 
 import math
+import traceback
 from abc import abstractmethod
 
-from ..core.errors import NetdeepcError
+import numpy as np
+
+from ..core.errors import NetdeepcError, RunError
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
-from ..solvers.base import BORDER, DUAL, PLAN
+from ..solvers.base import BORDER, DUAL, PLAN, Malformed
 from .collection import COLLECTION_EPOCH, Collector
 from .links import Greeting, Links
 from .machine import Machine
@@ -19,7 +22,7 @@ from .resend_timer import ResendTimer
 from .supervisor import Proposal, Supervisor
 
 _EXCHANGED = frozenset((STATE, PLAN, DUAL, BORDER, COURSE, SKIP))
-_TROUBLES = (NetdeepcError, ArithmeticError, ValueError, IndexError)
+_UNSOLVED = (Malformed, ArithmeticError, np.linalg.LinAlgError)
 
 
 class Agent(Machine):
@@ -60,7 +63,7 @@ class Agent(Machine):
                     self._from_neighbour(message, part.mailbox, now)
                 elif part.receive(message, now):
                     self._proceed(now)
-        except _TROUBLES as error:
+        except Exception as error:
             self._trouble(error)
 
     def _from_neighbour(self, message: Message, mailbox: Mailbox, now: float) -> None:
@@ -82,11 +85,26 @@ class Agent(Machine):
             self.planner.advance(now)
             self._proceed(now)
             due = self._on_time(now)
-        except _TROUBLES as error:
+        except Exception as error:
             self._trouble(error)
             due = now
         if not self.done:
             self.wake = min(due, self.planner.wake, self.collector.mailbox.ask_at)
+
+    def _trouble(self, error: Exception) -> None:
+        """An error that nothing foresaw is the program's own, and the agent must not go on."""
+        if isinstance(error, NetdeepcError):
+            self.finish(error)
+        elif isinstance(error, _UNSOLVED):
+            self._unsolved(error)
+        else:
+            self.recorder.say("error", "".join(traceback.format_exception(error)).rstrip())
+            self.finish(
+                RunError(
+                    f"agent '{self.name}' stopped on an error in the program, {error!r}; please "
+                    "report it, with the traceback in that agent's journal"
+                )
+            )
 
     def _decide_planned(self, step: int) -> Proposal:
         """Put the planner's proposal, and any fault that it has found, to the supervisor."""
@@ -113,8 +131,8 @@ class Agent(Machine):
         """Handle a message that is no paired neighbour's share of a step."""
 
     @abstractmethod
-    def _trouble(self, error: Exception) -> None:
-        """Handle an error from learning or solving."""
+    def _unsolved(self, error: Exception) -> None:
+        """A step or a set-up has failed on a malformed message, or on rounding errors."""
 
     def _asked_early(self, ask: Message, now: float) -> None:
         """A neighbour waits for a message that this agent has not sent yet."""

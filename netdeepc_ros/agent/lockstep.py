@@ -2,7 +2,7 @@
 
 import math
 
-from ..core.errors import InputError, NetdeepcError, RunError
+from ..core.errors import InputError, RunError
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
 from .base import Agent
@@ -70,10 +70,8 @@ class LockstepAgent(Agent):
         elif self.phase == MEET:
             self._proceed(now)
 
-    def _trouble(self, error: Exception) -> None:
-        if not isinstance(error, NetdeepcError):
-            error = RunError(f"agent '{self.name}' could not solve: {error}")
-        self.finish(error)
+    def _unsolved(self, error: Exception) -> None:
+        self.finish(RunError(f"agent '{self.name}' could not solve: {error}"))
 
     def _asked_early(self, ask: Message, now: float) -> None:
         name = ask.sender

@@ -8,6 +8,7 @@ from ..core.arrays import Array
 from ..core.errors import NetdeepcError, listed
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
+from ..solvers.base import Malformed
 from .base import Agent
 from .coordination import Condition, Coordination
 from .links import Greeting
@@ -155,11 +156,9 @@ class RealtimeAgent(Agent):
     def _asked_early(self, ask: Message, now: float) -> None:
         self.planner.asked_in_vain(ask)
 
-    def _trouble(self, error: Exception) -> None:
-        if isinstance(error, NetdeepcError):
-            self.finish(error)
-            return
-        self.dropped["malformed"] += not isinstance(error, ArithmeticError)
+    def _unsolved(self, error: Exception) -> None:
+        if isinstance(error, Malformed):
+            self.dropped["malformed"] += 1
         self.recorder.say_once("warning", "gave up a step that it could not solve")
         self.planner.abandon()
         if not self.planner.formed:

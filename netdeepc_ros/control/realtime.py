@@ -67,7 +67,11 @@ class RealtimeController(Controller):
             name: feedback.gain[:shown][:, :, np.append(mine, columns[name])].ravel()
             for name in region.neighbours[self._name]
         }
-        answers = yield from Collective(self._name, region, self._port).swap(letters)
+        window = feedback.gain.shape[1]
+        lengths = {
+            name: [len(columns[name]) * window * (len(columns[name]) + shown)] for name in letters
+        }
+        answers = yield from Collective(self._name, region, self._port).swap(letters, lengths)
         theirs = {
             name: data.reshape(len(columns[name]), -1, len(columns[name]) + shown)
             for name, data in answers.items()

@@ -42,16 +42,15 @@ def weighted(settings: AgentSettings, predictor: Predictor, group: Collective) -
     input_scale = _input_scale(settings, predictor, response)
     scales = np.zeros(len(settings.columns))
     scales[settings.own_inputs] = input_scale
-    neighbours = group.topology.neighbours[spec.name]
     if settings.control.share_inputs:
-        heard = yield from group.swap(dict.fromkeys(neighbours, input_scale))
+        heard = yield from group.swap_signals(input_scale, group.topology.inputs)
         _enter(scales, settings.input_slices, heard)
     by_inputs = np.linalg.norm(response * scales, axis=1)
 
     # A state may be moved mostly, or only, through a neighbour's states. Each round goes one edge.
     moved = by_inputs
     for round_ in range(_farthest_from_an_input(group.topology) + 1):
-        heard = yield from group.swap(dict.fromkeys(neighbours, moved))
+        heard = yield from group.swap_signals(moved, group.topology.states)
         _enter(scales, settings.slices, heard)
         by_states = (response * scales)[:, n : settings.state_count].max(axis=1, initial=0.0)
         if not (round_ and spec.inputs):

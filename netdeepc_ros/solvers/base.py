@@ -32,11 +32,28 @@ PAUSE: Sequence[Awaited] = ()  # yielded in long work, so that the agent can see
 _Header = TypeVar("_Header", bound=tuple[float, ...])
 
 
+class Malformed(Exception):
+    """A neighbour's message is not of the form that this round calls for.
+
+    Only the code that first reads a message raises this. Any other error is the program's own.
+    """
+
+
+def require(condition: bool, problem: str) -> None:
+    """Check a message as it enters."""
+    if not condition:
+        raise Malformed(problem)
+
+
+def are_counts(*numbers: float) -> bool:
+    return all(number >= 0 and number == int(number) for number in numbers)
+
+
 def read_header(record: type[_Header], message: Array) -> _Header:
     """The named record that leads a message."""
     count = len(record._fields)  # type: ignore[attr-defined]
     if len(message) < count:
-        raise ValueError("a message is shorter than its header")
+        raise Malformed("a message is shorter than its header")
     return tuple.__new__(record, message[:count].tolist())
 
 

@@ -1,13 +1,13 @@
 """Exchanges in which the whole group takes part: with the neighbours, and over the tree."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.topology import Topology
-from .base import DUAL, PLAN, Port, Task
+from .base import DUAL, PLAN, Port, Task, require
 from .tree import Tree, spanning_tree
 
 
@@ -35,12 +35,25 @@ class Collective:
         self.port.round += 1
         return self.port.round - 1
 
-    def swap(self, letters: Mapping[str, Array], kind: str = PLAN) -> Task[dict[str, Array]]:
-        """Send each of these neighbours an array, and return theirs."""
+    def swap(
+        self, letters: Mapping[str, Array], lengths: Mapping[str, Container[int]]
+    ) -> Task[dict[str, Array]]:
+        """Send each of these neighbours an array, and return theirs, of one of the ``lengths``."""
         round_ = self._next_round()
         for name, letter in letters.items():
-            self.port.send(name, kind, round_, letter)
-        return dict(zip(letters, (yield [(name, kind, round_) for name in letters])))
+            self.port.send(name, PLAN, round_, letter)
+        answers = dict(zip(letters, (yield [(name, PLAN, round_) for name in letters])))
+        for name, answer in answers.items():
+            require(len(answer) in lengths[name], "a neighbour's answer has the wrong length")
+        return answers
+
+    def swap_signals(
+        self, values: Array, signals: Mapping[str, tuple[str, ...]]
+    ) -> Task[dict[str, Array]]:
+        """Swap a value for each of an agent's ``signals`` with every neighbour in the group."""
+        neighbours = self.topology.neighbours[self.name]
+        lengths = {name: [len(signals[name])] for name in neighbours}
+        return self.swap(dict.fromkeys(neighbours, values), lengths)
 
     def sweep(
         self, up: Callable[[list[Array]], Array], down: Callable[[Array], Sequence[Array]]
@@ -61,19 +74,20 @@ class Collective:
             self.port.send(child, PLAN, round_, answer)
         return message
 
-    def agree(
-        self,
-        own: Array,
-        merge: Callable[[list[Array]], Array],
-        at_root: Callable[[Array], Array] = np.asarray,
-    ) -> Task[Array]:
-        """Merge every agent's array on the way up, and hand the root's answer to all."""
+    def agree(self, own: Array, merge: Callable[[list[Array]], Array]) -> Task[Array]:
+        """Merge arrays of one length, one from every agent, and hand the result to all."""
+
+        def checked(message: Array) -> Array:
+            require(len(message) == len(own), "a share of an agreement has the wrong length")
+            return message
 
         def up(below: list[Array]) -> Array:
-            merged = merge([own, *below])
-            return merged if self.parent else at_root(merged)
+            return merge([own, *map(checked, below)])
 
-        return self.sweep(up, lambda answer: [answer] * len(self.children))
+        def down(answer: Array) -> list[Array]:
+            return [checked(answer)] * len(self.children)
+
+        return self.sweep(up, down)
 
 
 def largest(arrays: list[Array]) -> Array:

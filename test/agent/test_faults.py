@@ -24,6 +24,7 @@ from netdeepc_ros.agent.orders import Orders, network_number
 from netdeepc_ros.app.preparation import open_scenario
 from netdeepc_ros.simulation.machines import Job, make_agent
 from netdeepc_ros.simulation.network import Faults
+from netdeepc_ros.solvers.sweep.horizon import Horizon
 
 PERIOD = 0.05
 
@@ -247,6 +248,54 @@ def test_nonsense_from_a_neighbour_never_ends_an_agent_or_breaks_a_bound(seed):
     assert result.summary["dropped_messages"]["malformed"] >= 5
     assert np.abs(result.inputs).max() <= 0.4
     assert max(result.summary["flags"]["fallback"]) < 75
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    "control", [{}, {"region": 2}, {"solver": "flow"}], ids=["sweep", "regions", "flow"]
+)
+def test_a_message_that_is_cut_short_or_padded_is_malformed_in_any_round(control, seed):
+    scenario = example("chain3", realtime=True, format=3, steps=20, control=control)
+    scenario["defaults"] = {"u_min": -0.4, "u_max": 0.4}
+    run = local_run(scenario)
+    rng = np.random.default_rng(seed)
+    spoilt = iter([True] * 8)
+    for agent in (run.network.machines[name] for name in scenario["agents"]):
+
+        def resized(message, now, receive=agent.receive):
+            solving = message.kind in ("plan", "dual", "border")
+            if solving and rng.random() < 0.1 and next(spoilt, False):
+                message = message.repeated(message.to)
+                length = rng.choice([0, len(message.data) // 2, len(message.data) + 1])
+                message.data = np.resize(message.data, length)
+            receive(message, now)
+
+        agent.receive = resized
+    result = finished(run)
+    assert result.summary["failure"] is None and result.summary["dropped_messages"]["malformed"]
+
+
+@pytest.mark.parametrize("realtime", [False, True])
+@pytest.mark.parametrize("mistake", [ValueError, IndexError, TypeError])
+def test_an_error_in_the_program_ends_the_agent_with_a_traceback(realtime, mistake, monkeypatch):
+    read = Horizon.read
+    calls = iter(range(10**6))
+
+    def faulty(horizon, solution):
+        if next(calls) == 12:
+            raise mistake("planted")
+        return read(horizon, solution)
+
+    monkeypatch.setattr(Horizon, "read", faulty)
+    run = local_run(example("chain3", realtime=realtime, steps=20))
+    run.network.run()
+    result, failure = run.outcome()
+    assert failure.exit_status == 1 and "error in the program" in result.summary["failure"]
+    assert "malformed" not in result.summary["dropped_messages"]
+    (event,) = (event for event in result.summary["events"] if "Traceback" in event["text"])
+    assert "planted" in event["text"] and "in faulty" in event["text"]
+    if realtime:
+        assert not run.network.machines[event["agent"]].supervisor.applied.any()
 
 
 def test_collection_aborts_when_an_agent_dies():

@@ -25,6 +25,7 @@ from ..base import (
     Problem,
     Situation,
     Task,
+    require,
 )
 from ..collective import Collective, largest
 from ..sweep.solver import Sweep
@@ -66,6 +67,7 @@ class Flow:
         first = self._port.round
         scaling = state_scaling(settings.spec, predictor.spread)
         heard = yield from self._swap(PLAN, first, scaling.ravel())
+        _check(heard, [len(sizes[j]) ** 2 for j in self._neighbours])
         theirs = [flat.reshape(len(sizes[j]), -1) for j, flat in zip(self._neighbours, heard)]
         error = gain_error(predictor, self._log)
         bound = np.zeros(len(scaling)) if error is None else error
@@ -77,18 +79,18 @@ class Flow:
             self._port.send(j, DUAL, first, block.ravel())
         heard = yield from self._hear(DUAL, first)
         stages = settings.control.horizon + settings.control.delay
+        _check(heard, [stages * len(other) * problem.shared for other in theirs])
+        self._lengths = {
+            PLAN: [width + 1 for width in widths],
+            DUAL: [stages * len(other) + 1 for other in theirs],
+        }
         pulls = [
             flat.reshape(stages * len(other), problem.shared) for flat, other in zip(heard, theirs)
         ]
 
         record = pack(self._group, self._name, problem, error is not None)
         self._port.round = first + 1
-        agreed = yield from self._collective.agree(
-            record,
-            np.concatenate,
-            lambda records: np.array(tune(self._group, settings.control, records)),
-        )
-        self.tuning = Tuning(*agreed.tolist())
+        self.tuning = yield from self._agree_on_tuning(record)
         padded = [np.pad(pull, ((0, 0), (0, problem.size - problem.shared))) for pull in pulls]
         self._rows = self.tuning.scale * problem.matrix
         self._columns = self.tuning.scale * np.vstack([own, *padded]).T
@@ -96,14 +98,32 @@ class Flow:
         if self._sweep:
             yield from self._sweep.setup(situation)
 
+    def _agree_on_tuning(self, record: Array) -> Task[Tuning]:
+        """All records go up to the root, which works the constants out for everyone."""
+        collective = self._collective
+
+        def up(below: list[Array]) -> Array:
+            records = np.concatenate([record, *below])
+            if collective.parent:
+                return records
+            return np.array(tune(self._group, self._settings.control, records))
+
+        def down(answer: Array) -> list[Array]:
+            _check([answer], [len(Tuning._fields)])
+            return [answer] * len(collective.children)
+
+        agreed = yield from collective.sweep(up, down)
+        return Tuning(*agreed.tolist())
+
     def solve(self, situation: Situation) -> Task[Plan]:
         control, spec, past = self._settings.control, self._settings.spec, situation.past
         n, inputs = len(spec.states), self._settings.own_inputs
         rest, flags = np.zeros(past.shape[1]), tuple[str, ...]()
         if self._sweep and control.targets != "origin":
             resting = yield from self._sweep.rest(situation)
-            letters = dict.fromkeys(self._neighbours, resting.target_states)
-            theirs = yield from self._collective.swap(letters)
+            theirs = yield from self._collective.swap_signals(
+                resting.target_states, self._group.states
+            )
             rest = np.concatenate([resting.target_states, *theirs.values(), resting.target_inputs])
             past, flags = past - rest, resting.flags
         state = past[-1, :n]
@@ -166,6 +186,7 @@ class Flow:
     ) -> Task[tuple[Array, float]]:
         """Publish the first ``public`` values. Return all of them, then the neighbours'."""
         heard = yield from self._swap(kind, round_, np.concatenate([values[:public], [verdict]]))
+        _check(heard, self._lengths[kind])
         joined = np.concatenate([values, *[message[:-1] for message in heard]])
         return joined, max([verdict, *[message[-1] for message in heard]])
 
@@ -176,6 +197,10 @@ class Flow:
 
     def _hear(self, kind: str, round_: int) -> Task[list[Array]]:
         return (yield [(j, kind, round_) for j in self._neighbours] or PAUSE)
+
+
+def _check(heard: list[Array], lengths: list[int]) -> None:
+    require(list(map(len, heard)) == lengths, "a neighbour's message has the wrong length")
 
 
 def _judge(speed: float, doubt: float, rho: float) -> float:

@@ -11,6 +11,7 @@ from ...core.arrays import Array
 from ...core.errors import listed
 from ...core.topology import Topology
 from ...scenario.model import Control
+from ..base import are_counts, require
 from .problem import LocalProblem, free_stages, unreachable
 
 LEAD = 0.1  # the dual update looks this fraction of a round ahead, which damps unweighted states
@@ -87,7 +88,10 @@ def tune(group: Topology, control: Control, records: Array) -> Tuning:
 def _unpack(group: Topology, records: Array) -> Iterator[_Share]:
     names = sorted(group.states)
     while records.size:
+        require(len(records) >= 6 and are_counts(*records[:4]), "not an agent's record")
         index, rows, columns, size = map(int, records[:4])
+        whole = index < len(names) and len(records) >= 6 + size + rows * columns
+        require(whole, "an agent's record is cut short")
         head, curvature, matrix, records = np.split(records, np.cumsum([6, size, rows * columns]))
         yield _Share(names[index], head[4], head[5], curvature, matrix.reshape(rows, columns))
 

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import EMPTY, Array
-from ..base import BORDER, Port, Situation, Task, read_header
+from ..base import BORDER, Malformed, Port, Situation, Task, are_counts, read_header, require
 from .horizon import Horizon
 from .local_model import LocalModel
 from .tail import MOST_POLES
@@ -116,28 +116,26 @@ class Border:
             for data in reversed(arrived.get(name, ())):
                 try:
                     letter = self._read(name, data)
-                except ValueError:
+                except Malformed:
                     continue
                 if letter.step <= step:
                     self._take(name, letter)
                     break
 
     def _read(self, name: str, data: Array) -> _Letter:
-        head, start, count = (
-            read_header(_Header, data),
-            len(_Header._fields),
-            len(self._columns[name]),
-        )
-        end = start + 2 * int(head.poles)
-        poles = tuple(data[start:end].copy().view(complex).tolist())
-        sequences = data[end + count :].reshape(-1, count + self._shown)
-        size = head.stages + sum(1 + bool(pole.imag) for pole in poles)
-        decaying = all(abs(pole) < 1 for pole in poles) and len(poles) <= 2 * MOST_POLES
-        if size != len(sequences) or head.stages < 1 or not decaying:
-            raise ValueError("not a letter from another region")
-        return _Letter(
-            int(head.step), (int(head.stages), poles), data[end : end + count], sequences
-        )
+        head = read_header(_Header, data)
+        count = len(self._columns[name])
+        width = count + self._shown
+        require(are_counts(head.stages - 1, head.poles), "not a letter from another region")
+        end = len(head) + 2 * int(head.poles)
+        require(head.poles <= 2 * MOST_POLES and end <= len(data), "a letter has too many poles")
+        poles = tuple(data[len(head) : end].copy().view(complex).tolist())
+        size = int(head.stages) + sum(2 if pole.imag else 1 for pole in poles)
+        require(all(abs(pole) < 1 for pole in poles), "a letter's sequences do not decay")
+        require(len(data) == end + count + size * width, "a letter has the wrong length")
+        targets = data[end : end + count]
+        sequences = data[end + count :].reshape(size, width)
+        return _Letter(int(head.step), (int(head.stages), poles), targets, sequences)
 
     def _take(self, name: str, letter: _Letter) -> None:
         before, self._heard[name] = self._heard.get(name), letter

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import EMPTY, Array
-from ..base import Task, read_header
+from ..base import Task, read_header, require
 from ..collective import Collective
 from .qp.passes import Passes
 
@@ -67,7 +67,7 @@ def exchange(
 def _opened(message: Array) -> tuple[Envelope, Array, Array]:
     """A message's envelope, the equilibrium's part and the plan's."""
     envelope = read_header(Envelope, message)
-    if envelope.tracking not in (0, 1) or envelope.renew not in (0, 1):
-        raise ValueError("not an envelope")
+    require(envelope.tracking in (0, 1) and envelope.renew in (0, 1), "not an envelope")
     end = _HEAD + int(envelope.length)
+    require(_HEAD <= end <= len(message), "an envelope is cut short")
     return envelope, message[_HEAD:end], message[end:]

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.topology import Topology
-from ..base import Task
+from ..base import Task, require
 from ..collective import Collective
 from .horizon import Horizon
 from .local_model import LocalModel
@@ -80,6 +80,7 @@ def _solve(base: Factor, rhs: Array, group: Collective) -> Task[Array]:
         nonlocal settled
         front[own] = rhs
         for at, message in zip(base.children, messages):
+            require(len(message) == len(at) * count, "a part of the gain has the wrong length")
             front[at] += message.reshape(-1, count)
         reduced, settled = base.forward(front)
         if not group.parent and len(reduced):
@@ -87,6 +88,7 @@ def _solve(base: Factor, rhs: Array, group: Collective) -> Task[Array]:
         return reduced.ravel()
 
     def down(message: Array) -> list[Array]:
+        require(len(message) == base.reduction.size * count, "the gain has the wrong length")
         front[:] = base.backward(settled, message.reshape(-1, count))
         return [front[at].ravel() for at in base.children]
 

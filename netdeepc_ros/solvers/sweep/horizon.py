@@ -14,6 +14,7 @@ already applied; and after them the tail of an infinite horizon or, under a term
 
 import zlib
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -29,6 +30,18 @@ from .timeline import Timeline
 
 TERMINAL_WEIGHT = 1e2  # of a terminal equality that has to give way, relative to the agent's cost
 _PINNED_UNDER_NOISE = 2  # samples: a value and its rate of change
+
+
+class Terms(NamedTuple):
+    """What changes in an agent's share from step to step:  KKT z = rhs,  low <= rows z <= high.
+
+    ``previewed`` is the states' present target while the plan sees a set-point change, else None.
+    """
+
+    rhs: Array
+    low: Array
+    high: Array
+    previewed: Array | None
 
 
 def _pinned_stages(model: LocalModel) -> int:
@@ -130,7 +143,8 @@ class Horizon:
         model, spec, T, delay = self._model, self._model.spec, self._T, self._delay
         u, x, give = self.blocks.u, self.blocks.x, 1 / model.cost
         no_state, no_input = np.zeros(model.n), np.zeros(model.m)
-        last_states, last_inputs = x[len(x) - self._pinned :], u[T : len(u) * bool(self._pinned)]
+        last_states = x[len(x) - self._pinned :]
+        last_inputs = u[T:] if self._pinned else u[:0]
         parts = [
             Bounds.over(
                 last_states, no_state, no_state, model.state_spread, give / TERMINAL_WEIGHT
@@ -170,25 +184,33 @@ class Horizon:
             np.tile(inputs / self._model.input_spread, max(self._pinned - 1, 0)),
         )
 
-    def terms(self, situation: Situation) -> tuple[Array, Array, Array]:
-        """The right-hand side, and the lower and upper bounds of the rows."""
-        model, spec, step = self._model, self._model.spec, situation.step
-        past, low, high = situation.past[-model.predictor.window :], self._low, self._high
+    def terms(self, situation: Situation) -> Terms:
+        """This step's right-hand side and bounds.
+
+        The right-hand side is  ``from_past`` · past + (the targets' pull, the constant term),
+        with what previewed set-points, forecasts and prices add to that.
+        """
+        model = self._model
+        spec = model.spec
+        step = situation.step
+        past = situation.past[-model.predictor.window :]
         rhs = self.from_past.dot(past.ravel()) + self._constant
         reference = model.outlook.reference(step, self.timeline.foresight + 1)
-        self.previewing = reference is not None
-        if (
-            self.previewing
-            or spec.disturbances
-            or spec.price
-            or spec.state_bounds
-            or len(self._rated)
-        ):
-            low, high = low.copy(), high.copy()
+        low = self._low
+        high = self._high
+        if reference is not None or spec.state_bounds or len(self._rated):
+            low = low.copy()
+            high = high.copy()
+        previewed = None
         if reference is not None:
-            self._preview(reference, rhs, low, high)
+            moved = np.nan_to_num(reference - np.append(self.target_states, self.target_inputs))
+            previewed = self.target_states + moved[0, : model.n]
+            rhs += self._preview_pull(moved)
+            pinned = self._pinned_values(*np.split(moved[self._delay + self._T], [model.n]))
+            low[: len(pinned)] += pinned
+            high[: len(pinned)] += pinned
         if spec.disturbances:
-            self._forecast(step, past[-1, model.settings.own_disturbances], rhs)
+            rhs += self._forecast(step, past[-1, model.settings.own_disturbances])
         if spec.price:
             prices = self.timeline.project(model.outlook.prices(step, self.timeline.foresight))
             rhs[self._at.u] -= self._scale[self._at.u] * prices[self._delay :].ravel() / 2
@@ -200,39 +222,40 @@ class Horizon:
             first = slice(self._first_rate, self._first_rate + len(last))
             low[first] += last
             high[first] += last
-        return rhs, low, high
+        return Terms(rhs, low, high, previewed)
 
-    def _preview(self, reference: Array, rhs: Array, low: Array, high: Array) -> None:
-        """Move the targets from the equilibrium to the set-points of each step."""
-        model, at, project = self._model, self._at, self.timeline.project
-        moved = np.nan_to_num(reference - np.append(self.target_states, self.target_inputs))
-        states, inputs = moved[:, : model.n], moved[:, model.n :]
-        self.present_target = self.target_states + states[0]
-        pull = self._weighted[:, None] * project(states[1:]) @ self._Q
-        rhs[at.x] += self._scale[at.x] * pull.ravel()
-        rhs[at.u] += (
-            self._scale[at.u] * (project(inputs[:-1])[self._delay :] @ model.spec.R).ravel()
-        )
-        last = self._delay + self._T
-        pinned = self._pinned_values(states[last], inputs[last])
-        low[: len(pinned)] += pinned
-        high[: len(pinned)] += pinned
+    def _preview_pull(self, moved: Array) -> Array:
+        """Q Δr and R Δū on the timeline, for targets that have ``moved`` by Δr and Δū.
 
-    def _forecast(self, step: int, measured: Array, rhs: Array) -> None:
-        """Add how the forecast differs from the measured value, which ``from_past`` holds."""
-        model, at, timeline = self._model, self._at, self.timeline
+        ``moved`` has a row for each coming step, with the states and then the inputs.
+        """
+        model = self._model
+        states = self.timeline.project(moved[1:, : model.n])
+        inputs = self.timeline.project(moved[:-1, model.n :])[self._delay :]
+        pull = np.zeros(self._at.size)
+        pull[self._at.x] = (self._weighted[:, None] * states @ self._Q).ravel()
+        pull[self._at.u] = (inputs @ model.spec.R).ravel()
+        return self._scale * pull
+
+    def _forecast(self, step: int, measured: Array) -> Array:
+        """The effect of how the forecast differs from the measured value, held in ``from_past``.
+
+        With that difference e on the timeline and the gains E_l, the dynamics get  Σ_l D^l e E_l'.
+        """
+        model = self._model
+        timeline = self.timeline
         change = np.nan_to_num(model.outlook.disturbances(step, timeline.foresight + 1) - measured)
         change[0] = 0.0
         gain = model.predictor.gain[:, ::-1, model.settings.own_disturbances]
         coefficients = timeline.project(change[:-1])
         pushed = sum(self.powers[k] @ coefficients @ gain[:, k].T for k in range(gain.shape[1]))
-        rhs[at.dynamics] += self._scale[at.dynamics] * np.ravel(pushed)
+        rhs = np.zeros(self._at.size)
+        rhs[self._at.dynamics] = np.ravel(pushed)
         for k, route in enumerate(model.routes[model.name]):
             if term := route.limit.terms.get(model.name):
-                rows, start = self.blocks.adding(k), self._delay + (not route.limit.has_inputs)
-                rhs[rows] += self._scale[rows] * (
-                    change[start : start + self._T] @ term.disturbances
-                )
+                start = self._delay if route.limit.has_inputs else self._delay + 1
+                rhs[self.blocks.adding(k)] = change[start : start + self._T] @ term.disturbances
+        return self._scale * rhs
 
     def read(self, solution: Array) -> tuple[Array, Array]:
         """The planned inputs and states over the horizon, a row a stage."""

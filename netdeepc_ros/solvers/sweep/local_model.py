@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Array
-from ..base import Problem
+from ..base import Problem, require
 from ..tree import spanning_tree
 from .sums import Route, routes
 
@@ -90,6 +90,14 @@ class LocalModel:
         gains = np.concatenate([self.by_state(name), self.by_input(name)], axis=2)
         return np.concatenate([self.scale, self.input_scale, self.state_spread, gains.ravel()])
 
+    def introduction_lengths(self, name: str) -> range:
+        """Those that a neighbour's introduction can have, one for each window."""
+        control = self.settings.control
+        n = len(self.group.states[name])
+        scales = 2 * n + len(self.group.inputs[name])
+        a_lag = n * (self.n + (self.m if control.share_inputs else 0))
+        return range(scales + a_lag, scales + a_lag * control.window + 1, a_lag)
+
     def meet(self, introductions: Mapping[str, Array]) -> None:
         topology, shown = self.settings.topology, self.m * self.settings.control.share_inputs
         neighbours = {}
@@ -123,6 +131,8 @@ class LocalModel:
         count = len(self.settings.limits)
         sizes, spreads, scales, kinds = np.split(agreed, np.cumsum([3, count, count]))
         window, dead_time, rarity = sizes
+        fits = self.predictor.window <= window <= self.settings.control.window
+        require(fits and 0 <= dead_time < window and 0 <= rarity <= 1, "not an accord")
         names = list(self.group.states)
         shared = frozenset(names[i] for i in np.flatnonzero(kinds == _SHARED))
         if adrift := frozenset(names[i] for i in np.flatnonzero(kinds == _ADRIFT)):

@@ -55,7 +55,9 @@ class Sweep:
     def setup(self, situation: Situation | None = None) -> Task[None]:
         model, group, control = self._model, self._group, self._settings.control
         neighbours = model.group.neighbours[model.name]
-        model.meet((yield from group.swap({j: model.introduction(j) for j in neighbours})))
+        letters = {name: model.introduction(name) for name in neighbours}
+        lengths = {name: model.introduction_lengths(name) for name in neighbours}
+        model.meet((yield from group.swap(letters, lengths)))
         model.accept((yield from group.agree(model.proposal(), largest)))
         watched = bool(self._border and control.share_inputs)
         self.listeners = watched or model.name in model.accord.shared
@@ -157,14 +159,17 @@ class Sweep:
     def solve(self, situation: Situation) -> Task[Plan]:
         horizon, plan, control = self._horizon, self._plan, self._settings.control
         flags = self._target.aim(self._horizon, situation)
-        terms = horizon.terms(situation)
-        target = horizon.present_target if horizon.previewing else horizon.target_states
-        flags = () if horizon.previewing else flags
+        rhs, low, high, previewed = horizon.terms(situation)
+        target = horizon.target_states
+        if previewed is not None:  # the equilibrium's flags are about a set-point that is passing
+            target = previewed
+            flags = ()
         if self._divided:
-            envelope = yield from self._solve_region(situation, *terms)
-            flags += ("regions_disagree",) * bool(self._border and self._border.disagrees())
+            envelope = yield from self._solve_region(situation, rhs, low, high)
+            if self._border and self._border.disagrees():
+                flags += ("regions_disagree",)
         else:
-            plan.begin(*terms)
+            plan.begin(rhs, low, high)
             envelope = yield from self._target.exchange(situation, plan)
         if plan.binding:
             flags += ("bounds_active",)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ....core.arrays import EMPTY, Array
-from ...base import read_header
+from ...base import are_counts, read_header, require
 
 
 class _Header(NamedTuple):
@@ -53,18 +53,24 @@ class Reduction:
     @classmethod
     def unpack(cls, data: Array) -> tuple["Reduction", Array]:
         """The reduction at the start of ``data``, and what follows it."""
-        start = len(_Header._fields)
         head = read_header(_Header, data)
-        size, opened, watched = int(head.size), int(head.opened), int(head.watched)
-        a = start + size * size
-        b = a + 4 * opened
-        c = b + max(watched, 0) * size
+        require(are_counts(head.size, head.opened, head.watched + 1), "not a reduction")
+        size = int(head.size)
+        watched = int(head.watched)
+        lengths = [len(head), size * size, 4 * int(head.opened), max(watched, 0) * size]
+        require(len(data) >= sum(lengths), "a reduction is cut short")
+        _, schur, opened, watch, rest = np.split(data, np.cumsum(lengths))
         # Only the Schur complement keeps the message alive, so dropping it frees the memory.
-        watch = data[b:c].reshape(watched, size).copy() if watched >= 0 else None
-        schur, open_ = data[start:a].reshape(size, size), data[a:b].reshape(opened, 4).copy()
-        return cls(size, schur, open_, head.unit, head.largest, bool(head.plain), watch), data[
-            c:
-        ].copy()
+        reduction = cls(
+            size,
+            schur.reshape(size, size),
+            opened.reshape(-1, 4).copy(),
+            head.unit,
+            head.largest,
+            bool(head.plain),
+            watch.reshape(watched, size).copy() if watched >= 0 else None,
+        )
+        return reduction, rest.copy()
 
 
 @dataclass(slots=True)

@@ -11,7 +11,8 @@ import numpy as np
 
 from ....core.arrays import Array
 from ...tree import Tree
-from .passes import VERDICT, Passes
+from .passes import Passes
+from .protocol import VERDICT
 from .share import Share
 
 
@@ -43,7 +44,9 @@ class RefiningPasses(Passes):
         return np.concatenate([np.arange(front.due), np.arange(front.due, front.size) + bound])
 
     def down(self, message: Array) -> list[Array]:
-        known, front = self._known, self._front
+        known = self._known
+        front = self._front
+        self._read(message)
         if len(message) > VERDICT:
             boundary = known[front.due :]
             message = message.copy()
