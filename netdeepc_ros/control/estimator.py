@@ -11,7 +11,7 @@ whole innovation.
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import EMPTY, Array
 from ..learning.constants import LEAST_DEVIATION, PLAUSIBLE, QUICKEST_RECOVERY, TEST_MEMORIES
 from ..learning.kalman import KalmanModel, Update
 from ..learning.predictor import Predictor
@@ -70,6 +70,20 @@ class Estimator:
         scale = self.model.scale
         self.gain = gain
         self._gain_in_units = gain * scale[:, None] / scale[: self._n]
+
+    @property
+    def memory(self) -> Array:
+        """All that it carries to the next step once its gain is held: the disturbance."""
+        return EMPTY if self.disturbance is None else self.disturbance
+
+    @memory.setter
+    def memory(self, values: Array) -> None:
+        if self.disturbance is not None:
+            self.disturbance = values
+
+    @property
+    def memory_scale(self) -> Array:
+        return self._predictor.spread[: len(self.memory)]
 
     def hold_gain(self, *, alert: bool) -> None:
         """Become a linear, time-invariant filter, which ``check`` can analyse.

@@ -8,7 +8,7 @@ from each direction of their memory c and of the measured states y, which gives
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -22,7 +22,22 @@ from ..solvers.offline import Exchange
 from .history import History
 from .offline import set_up_solvers, with_weights
 
-_TARGET = ("states", "inputs", "offset")  # what a search for the equilibrium remembers
+
+class Remembers(Protocol):
+    """A part of the controller that carries numbers from one step to the next.
+
+    With the history's ``past``, these are the controller's whole state while no bound binds.
+    """
+
+    @property
+    def memory(self) -> Array: ...
+
+    @memory.setter
+    def memory(self, values: Array) -> None: ...
+
+    @property
+    def memory_scale(self) -> Array:
+        """The usual size of each entry."""
 
 
 class LinearLaw(NamedTuple):
@@ -131,20 +146,18 @@ class _Network:
         for name, settings in self._settings.items():
             self._inputs[name] = self._enter((name,), predictors[name].spread[settings.own_inputs])
         self._applied = np.concatenate([spec.u_nominal for spec in scenario.agents.values()])
-        self._others: list[tuple[Any, str, Array]] = []
+        self._parts: list[tuple[Remembers, Array]] = []
         sensors: list[float] = []
         for name, settings in self._settings.items():
             predictor, n = predictors[name], len(settings.spec.states)
             self._histories[name] = history = History(settings, predictor)
-            offset_free = scenario.control.offset_free
             history.estimator.hold_gain(alert=alert)
             self._pasts[name] = self._enter_past(name)
-            holders = [(history.estimator, "disturbance")] * offset_free
+            parts: list[Remembers] = [history.estimator]
             if equilibrium := self._solvers[name].equilibrium:
-                holders += [(equilibrium, field) for field in _TARGET]
-            for holder, field in holders:
-                spread = predictor.spread[settings.own_inputs if field == "inputs" else slice(n)]
-                self._others.append((holder, field, self._enter((name, field), spread)))
+                parts.append(equilibrium)
+            for k, part in enumerate(parts):
+                self._parts.append((part, self._enter((name, "part", k), part.memory_scale)))
             self._states[name] = slice(len(sensors), len(sensors) + n)
             sensors += predictor.spread[:n].tolist()
         self.scales = self._scales + sensors
@@ -178,8 +191,8 @@ class _Network:
             self._applied = memory[: len(self._applied)]
             for name, (rows, columns, entries) in self._pasts.items():
                 self._histories[name].past[rows, columns] = memory[entries]
-            for holder, field, entries in self._others:
-                setattr(holder, field, memory[entries])
+            for part, entries in self._parts:
+                part.memory = memory[entries]
         inputs = {name: self._applied[entries] for name, entries in self._inputs.items()}
         estimates, tasks = {}, {}
         for name, history in self._histories.items():
@@ -200,6 +213,6 @@ class _Network:
             following[self._inputs[name]] = plan.inputs[0]
         for name, (rows, columns, entries) in self._pasts.items():
             following[entries] = self._histories[name].past[rows, columns]
-        for holder, field, entries in self._others:
-            following[entries] = getattr(holder, field)
+        for part, entries in self._parts:
+            following[entries] = part.memory
         return following

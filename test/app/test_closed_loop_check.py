@@ -4,11 +4,15 @@ import re
 
 import numpy as np
 import pytest
+from harness import example
 from mixed_cases import chain_edges, coupled, fate, outcome
 from plants import Truth, random_scenario
 from scipy.linalg import solve_discrete_are
 
 import netdeepc_ros as netdeepc
+from netdeepc_ros.app.preparation import open_scenario
+from netdeepc_ros.control.linear_law import linear_law
+from netdeepc_ros.learning.learner import learn
 
 CART_POLE = [[0, 1, 0, 0], [0, -0.18, 2.67, 0], [0, 0, 0, 1], [0, -0.45, 31.2, 0]]
 
@@ -61,6 +65,24 @@ def test_settling_and_peak_input_are_those_of_the_run(control):
     settling = np.flatnonzero(error > 0.05 * error.max())[-1] + 1
     assert figure(found, r"\((\d+) steps\)") == pytest.approx(settling, abs=2)
     assert figure(found, r"asks for (\S+) to") == pytest.approx(result.inputs.min(), rel=0.01)
+
+
+@pytest.mark.parametrize("control", [{}, {"delay": 1}, {"offset_free": False}])
+def test_the_measured_law_holds_all_of_the_controllers_state(control):
+    """Any memory that the law lacks would make it part from the controller on a random input."""
+    document = example("chain3", format=3, control=control, steps=30)
+    document["agents"]["left"]["setpoint"] = [0.2, None]
+    scenario = open_scenario(document)
+    log = netdeepc.collect(scenario).log
+    readings = 0.01 * np.random.default_rng(0).normal(size=(31, scenario.is_state.sum()))
+    coming = iter(readings[1:])
+    result = netdeepc.run(scenario, data=log, plant=lambda x, u: next(coming))
+    predictors = {name: learn(scenario.settings(name), log) for name in scenario.agents}
+    law = linear_law(scenario, log, predictors, result.states[0])
+    memory = law.first
+    for states, inputs in zip(result.states[1:], result.inputs[control.get("delay", 0) :]):
+        assert memory[: len(inputs)] == pytest.approx(inputs, rel=1e-5, abs=1e-5)
+        memory = law.transition @ memory + law.from_sensors @ states + law.constant
 
 
 def test_input_noise_is_that_of_the_run():

@@ -61,7 +61,8 @@ def examine(scenario: Scenario, log: Log, *, thorough: bool = True) -> Examinati
         if trials.affordable:
             loop = trials.judge(explained=explained)
     except InputError as error:
-        loop, errors = Judgement(), [*errors, str(error)]
+        loop = Judgement()
+        errors.append(str(error))
     except ArithmeticError as error:
         loop = Judgement(lines=["Closed loop: not tested, as the solver failed"])
         loop.warnings.append(f"{error}; bring Q and R closer together, or shorten control.horizon")
@@ -95,11 +96,11 @@ def _try_set_up(scenario: Scenario, log: Log, fits: dict[str, Fit]) -> None:
 
 def verdict(found: Examination | None, warnings: int, errors: int) -> str:
     """One line that answers whether the scenario will work."""
-    count = f"{warnings} warning{'s' * (warnings != 1)}"
+    count = "1 warning" if warnings == 1 else f"{warnings} warnings"
     if errors:
         return "will not run"
     if found is None:
-        valid = "the scenario is valid" + f", with {count}" * bool(warnings)
+        valid = f"the scenario is valid, with {count}" if warnings else "the scenario is valid"
         return f"{valid}; give a log with --data to learn whether it will work"
     if found.loop.outcome:
         return f"{found.loop.outcome}; {count}"

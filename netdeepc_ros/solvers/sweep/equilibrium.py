@@ -60,6 +60,21 @@ class Equilibrium:
         self._fixed[model.settings.own_disturbances] = True
         self._passes = RefiningPasses(model.name, model.tree, self._blocks.sizes, self._build())
 
+    @property
+    def memory(self) -> Array:
+        """All that it carries to the next step while no bound binds: its latest answer."""
+        return np.concatenate([self.states, self.inputs, self.offset])
+
+    @memory.setter
+    def memory(self, values: Array) -> None:
+        n = self._model.n
+        self.states, self.inputs, self.offset = np.split(values, [n, n + self._model.m])
+
+    @property
+    def memory_scale(self) -> Array:
+        model = self._model
+        return np.concatenate([model.state_spread, model.input_spread, model.state_spread])
+
     def want(self, setpoint: Setpoint | None) -> bool:
         """Take a set-point, and return whether it is a new one."""
         if setpoint is None or setpoint is self._setpoint:
