@@ -1,4 +1,6 @@
-"""Every number that the learner and the test of its innovations depend on.
+"""The numbers by which the learner judges a model, and the test of its innovations a sample.
+
+Beside the code stand only the starts and steps of searches, and guards against rounding.
 
 A *loss* is -2 times a log probability. So a penalty of 2 makes a choice e times less likely
 beforehand, and a gain of 20 in loss makes one model 20,000 times likelier than another.

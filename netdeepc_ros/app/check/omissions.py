@@ -29,7 +29,8 @@ from ...scenario.model import AgentSettings, Scenario
 from ...simulation.learned_plant import Fit
 
 _SHORTLIST = 6  # strangers that are tested for each agent
-_MOST_TESTED = 100  # agents; in a larger network, those whose residuals look most suspicious
+_SUSPICIOUS = 3.0  # standard errors of a correlation, where there are more strangers than that
+_MOST_TESTED = 40  # agents; in a larger network, those whose residuals look most suspicious
 
 # Sampling lets every agent move those beyond its neighbours a little. A stranger lacks an edge when
 # its effect is this share of the strongest other agent's: two edges away, and farther.
@@ -130,7 +131,9 @@ class _Screen:
         names = list(self._scenario.agents)
         ranks = np.argsort(-by_agent)[: _SHORTLIST + len(known)]
         strangers = [(names[k], float(by_agent[k])) for k in ranks if names[k] not in known]
-        return dict(strangers[:_SHORTLIST])
+        many = len(names) - len(known) > _SHORTLIST
+        least = _SUSPICIOUS / math.sqrt(len(self._levels)) if many else 0.0
+        return {other: likeness for other, likeness in strangers[:_SHORTLIST] if likeness >= least}
 
     def share_a_disturbance(self, one: str, other: str) -> bool:
         """Whether two agents drift and err together. Each then foretells the other in any case."""
@@ -196,12 +199,8 @@ def _inquire(
         return float(test.effect(test.equations, columns).max())
 
     strongest = max((effect(columns) for columns in signals.values()), default=0.0)
-    by_own_inputs = effect(given.spec.input_columns)
-    for j in passed:
-        if j in given.neighbours and effect(offers[j]) > _INPUT_SHARE * max(
-            strongest, by_own_inputs
-        ):
-            found.inputs.append((name, j))
+    least = _INPUT_SHARE * max(strongest, effect(given.spec.input_columns))
+    found.inputs += [(name, j) for j in passed if j not in strangers and effect(offers[j]) > least]
     by_denoising = _passed_noise(fit, fits)
     return {
         (name, j): _Coupling(effect(offers[j]) / strongest, float(gains.max()))
