@@ -27,6 +27,7 @@ from ..solvers.collective import Collective
 _RESPONSE = 4  # samples after the dead time and half the lag
 _QUICKEST = 2  # samples after the dead time: no tolerance asks a bounded input to act in fewer
 _LONGEST_LAG = 150  # samples, for a state that never stops gathering speed, such as a free mass
+_MOST_GROWTH = 5.0  # time constants of an unstable plant for which its response is followed
 _UP_TO_SPEED = 1 - 1 / math.e  # as a first-order lag is after its time constant
 _ABOVE_NOISE = 10.0  # a state's least scale, in deviations of its innovation
 
@@ -93,16 +94,16 @@ def _lag(settings: AgentSettings, predictor: Predictor) -> int:
     """The samples that a state with a target needs to gather speed after a step in an input.
 
     It needs as long to stop again, so a quicker loop would overshoot once the input is at a bound.
-    An agent with no input is driven by its neighbours. An unstable plant is looked at only for its
-    time constant.
+    The growth of an unstable plant is no such lag, and is taken out. An agent with no input is
+    driven by its neighbours.
     """
     spec = settings.spec
     n = len(spec.states)
-    growth = np.abs(predictor.growing_modes).max(initial=math.exp(1 / _LONGEST_LAG))
-    responses = _step_responses(predictor, math.ceil(1 / math.log(growth)))
     drivers = settings.own_inputs if spec.inputs else slice(n, None)
-    responses = responses[:, :, drivers]
-    speeds = np.abs(np.diff(responses, axis=0, prepend=0.0))
+    growth = max(np.abs(np.linalg.eigvals(predictor.own_dynamics)).max(), 1.0)
+    samples = np.flatnonzero(np.arange(_LONGEST_LAG) * math.log(growth) < _MOST_GROWTH)
+    responses = _step_responses(predictor, len(samples))[:, :, drivers]
+    speeds = np.abs(np.diff(responses, axis=0, prepend=0.0)) / growth ** samples[:, None, None]
     lags = np.argmax(speeds >= _UP_TO_SPEED * speeds.max(axis=0), axis=0)
     moves = np.abs(responses).max(axis=0) * predictor.spread[drivers]
     counts = moves > (np.maximum(predictor.residual, EXACT) * predictor.spread[:n])[:, None]

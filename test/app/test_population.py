@@ -34,10 +34,11 @@ def test_an_upset_that_the_log_never_showed_costs_no_more_than_under_a_tuned_pi(
     assert against_pi(seed, USUAL + FURTHER).ratio < 1
 
 
-@pytest.mark.parametrize(("process", "most"), [(historians.column, 0.6), (historians.canal, 1.1)])
-def test_a_log_that_was_taken_under_pi_control(process, most):
-    score, verdict = process().ours(FIRST_SEED)
-    assert score < most * process().pi_score(FIRST_SEED) and verdict.startswith("should work")
+@pytest.mark.parametrize("seed", [FIRST_SEED, FIRST_SEED + 1])
+@pytest.mark.parametrize(("process", "most"), [(historians.column, 0.45), (historians.canal, 1.1)])
+def test_a_log_that_was_taken_under_pi_control(process, most, seed):
+    score, verdict = process().ours(seed)
+    assert score < most * process().pi_score(seed) and verdict.startswith("should work")
 
 
 @pytest.mark.parametrize("links", [None, {"delay": 0.05, "loss": 0.02}])

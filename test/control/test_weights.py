@@ -39,6 +39,13 @@ def test_format_3_does_not_care_how_far_the_log_wandered(noise):
         assert (found["R"], found["R_change"]) == ([0.25], [0])
 
 
+@pytest.mark.parametrize("pole", [0.995, 1.005, 1.02])
+def test_a_pole_just_off_an_integrator_gets_about_the_integrators_weight(pole):
+    scenario = tank(samples=100)
+    scenario["plant"]["A"]["a"]["a"] = pole
+    assert weights(scenario)["Q"] == pytest.approx(weights(tank())["Q"], rel=0.1)
+
+
 @pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_tolerance_sets_the_weight_in_every_format_unless_q_is_given(version):
     assert weights(tank(version, tolerance=0.5))["Q"] == [4]
