@@ -14,7 +14,7 @@ a clock can see to its ticks.
 """
 
 import math
-from collections.abc import Generator, Iterable, Mapping, Sequence
+from collections.abc import Container, Generator, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias, TypeVar
@@ -55,6 +55,7 @@ _FINE_STEP = 0.5
 _LAST_STEP = 0.25
 _FEW_LAGS = 5  # of each signal, in the quick test of a short equation
 _FEW_OWN_LAGS = 3
+_LEAST_FROM_THE_LOG = 1e-4  # share of a weight's precision, so that no draw is boundless
 
 
 def finish(work: Work[_Result]) -> _Result:
@@ -108,6 +109,24 @@ class Equation:
     def weight_root(self) -> Array:
         """S such that S S' is the posterior covariance of ``weights``."""
         return lapack.dtrtri(self.triangle[:-1, :-1])[0] * math.sqrt(self.variance)
+
+    def cautious_root(self, signals: Container[int]) -> Array:
+        """``weight_root``, with next to no prior on those of these signals that have one lag.
+
+        Of two signals that move alike, the likeliest prior keeps one and pins the other to zero.
+        The posterior then looks sure of what the log cannot tell.
+        """
+        ends = np.cumsum([root.shape[1] for root in self.roots.values()])
+        freed = [
+            end - 1
+            for s, end in zip(self.roots, ends)
+            if s in signals and self.kernels[s].length == 1
+        ]
+        root = lapack.dtrtri(self.triangle[:-1, :-1])[0]
+        # With F those rows of S, taking their prior out gives S (I - F'F)⁻¹ S'.
+        shares, directions = np.linalg.eigh(root[freed].T @ root[freed])
+        widened = root @ directions / np.sqrt(np.maximum(1 - shares, _LEAST_FROM_THE_LOG))
+        return widened * math.sqrt(self.variance)
 
     @property
     def degrees_of_freedom(self) -> float:

@@ -40,7 +40,7 @@ def assemble(
             row = _without_idle_constant(row, root)
         row[(window - 1) * len(mean) + equation.state] += 1.0
         rows.append(row)
-        roots.append(root)
+        roots.append(to_units @ equation.cautious_root(range(n)) if n > 1 else root)
     table = np.array(rows)
     evidence = np.zeros(len(mean))
     for equation in equations:
