@@ -144,7 +144,7 @@ def main() -> None:
         _table(against_lqg, [("usual", USUAL, 200, rows) for rows in (250, 100)])
     if "upsets" in picked:
         print("An upset that the log never showed, against a PI that is tuned on the very run:\n")
-        _table(against_pi, [("usual and further", USUAL + FURTHER, 100, 1000)])
+        _table(against_pi, [("usual and further", USUAL + FURTHER, 50, 1000)])
     if "historians" in picked:
         _historians()
     if "times" in picked:

@@ -7,7 +7,7 @@ import pytest
 
 import netdeepc_ros as netdeepc
 from benchmarks import building
-from benchmarks.gallery import linear, over_lqg, processes
+from benchmarks.gallery import SEEDS, linear, over_lqg, processes
 
 
 def shortened(case, steps):
@@ -17,18 +17,18 @@ def shortened(case, steps):
 @pytest.mark.parametrize(
     ("make", "most"),
     [
-        (lambda: linear.pendula(50), 1.02),
-        (lambda: linear.pendula(50, 2), 1.05),
-        (lambda: shortened(linear.cart_poles(1000), 300), 1.02),
-        (lambda: shortened(linear.masses(0.05), 500), 1.1),
-        (lambda: shortened(linear.masses(0.2), 500), 1.5),
-        (lambda: linear.buffers(0.05), 1.1),
-        (lambda: linear.slab(0.05), 1.1),
-        (lambda: linear.linkage(0.05), 1.1),
+        (lambda: linear.pendula(50), 1.000),
+        (lambda: linear.pendula(50, 2), 1.000),
+        (lambda: shortened(linear.cart_poles(1000), 300), 1.000),
+        (lambda: linear.masses(0.05), 1.004),
+        (lambda: linear.masses(0.2), 1.073),
+        (lambda: linear.buffers(0.05), 1.001),
+        (lambda: linear.slab(0.05), 1.031),
+        (lambda: linear.linkage(0.05), 1.006),
     ],
 )
-def test_the_cost_is_near_lqgs(make, most):
-    assert 0.98 < over_lqg(make(), range(1))[0].item() < most
+def test_the_cost_over_lqgs_is_at_most_the_manuals_worst(make, most):
+    assert 0.98 < round(over_lqg(make(), SEEDS[:1])[0].item(), 3) <= most
 
 
 @pytest.mark.parametrize("make", [linear.buffers, linear.slab, linear.linkage])
@@ -37,13 +37,13 @@ def test_where_inputs_move_neighbours_exact_data_gives_exact_inputs(make):
     assert result.summary["distance_from_optimum"] < 1e-8
 
 
-@pytest.mark.parametrize("window", ["auto", 1, 2])
-def test_rooms_with_weather_in_the_log(window):
-    assert processes.rooms(window).ours(0).value < 0.15
+@pytest.mark.parametrize(("window", "most"), [("auto", 0.083), (1, 0.092), (2, 0.092)])
+def test_rooms_with_weather_in_the_log(window, most):
+    assert round(processes.rooms(window).ours(SEEDS[0]).value, 3) <= most
 
 
 def test_four_tanks_with_no_weight_given():
-    assert processes.tanks().ours(0).value < 5
+    assert round(processes.tanks().ours(SEEDS[0]).value, 1) <= 1.4
 
 
 def test_the_heaters_do_not_chatter():

@@ -22,6 +22,12 @@ def test_after_a_change_the_cost_is_near_that_of_a_controller_that_was_told(chan
     assert cost < 1.5 * told and changes(result) and result.summary["fallback_steps"] == 0
 
 
+@pytest.mark.parametrize(("change", "most"), [("gain", 1.18), ("coupling", 1.66), ("sign", 8.8)])
+def test_the_benchmarks_first_plant_is_within_the_manuals_worst(change, most):
+    cost, told, _ = trial(100, change)
+    assert cost <= most * told
+
+
 def test_a_calm_plant_changes_nothing():
     adapting, fixed = (trial(0, None, 300, adapt=adapt).result for adapt in (True, False))
     assert not changes(adapting) and np.array_equal(adapting.trajectory, fixed.trajectory)
