@@ -1,6 +1,6 @@
 """Whether ``check`` warns of the runs that diverge, and of few others; and how long it takes.
 
-Seeds from 3000 on were not looked at while ``check`` was written.
+Seeds from 4000 on were not looked at while ``check`` was written.
 """
 
 import time
@@ -16,7 +16,8 @@ from netdeepc_ros.app.preparation import open_scenario
 
 from .common import generated, show
 
-_FIRST_SEED = 3000
+_FIRST_SEED = 4000
+_FIRST_LOG = 3000  # seed of the logs with a missing edge
 
 
 def mixed(seeds: range) -> None:
@@ -67,5 +68,5 @@ def durations() -> None:
 
 def main() -> None:
     mixed(range(_FIRST_SEED, _FIRST_SEED + 300))
-    missing_edges(range(_FIRST_SEED, _FIRST_SEED + 20))
+    missing_edges(range(_FIRST_LOG, _FIRST_LOG + 20))
     durations()

@@ -1,5 +1,6 @@
 """The run folder: claiming it, finishing it, and reading it back."""
 
+import dataclasses
 import json
 import re
 import shutil
@@ -94,9 +95,21 @@ def read_about(folder: Path) -> dict[str, Any]:
     return about
 
 
+def _read_saved_scenario(folder: Path) -> Scenario:
+    """A scenario with no ``name`` was named after its file, and only the summary recalls that."""
+    scenario = read_scenario(folder / SCENARIO)
+    if "name" in scenario.document:
+        return scenario
+    try:
+        name = json.loads((folder / "summary.json").read_text())["name"]
+    except (OSError, ValueError, TypeError, KeyError):
+        return scenario
+    return dataclasses.replace(scenario, name=str(name))
+
+
 def read_result(folder: Path) -> Result:
     """Put a run together from its nodes' files, whether it ended well or not."""
-    about, scenario = read_about(folder), read_scenario(folder / SCENARIO)
+    about, scenario = read_about(folder), _read_saved_scenario(folder)
     names = [name for name in (*scenario.agents, PLANT) if journal_path(folder, name).exists()]
     journals = {name: JournalReader(folder, name).read() for name in names}
     result = assemble(scenario, journals, read_log(folder, scenario), about, folder)

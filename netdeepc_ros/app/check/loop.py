@@ -37,12 +37,28 @@ class Loop:
             self._push[:order] = plant.B
 
     @cached_property
-    def radius(self) -> float:
-        """The factor by which the worst motion grows in a step."""
+    def poles(self) -> Array:
+        """The eigenvalues, without the zeros of the states that move nothing."""
         kept = np.ones(len(self.matrix), dtype=bool)
         while (idle := kept & ~self.matrix[kept].any(axis=0)).any():
             kept &= ~idle
-        return float(np.abs(np.linalg.eigvals(self.matrix[kept][:, kept])).max(initial=0.0))
+        return np.linalg.eigvals(self.matrix[kept][:, kept])
+
+    @property
+    def radius(self) -> float:
+        """The factor by which the worst motion grows in a step."""
+        return float(np.abs(self.poles).max(initial=0.0))
+
+    def is_unstable_through_feedback(self, limit: float) -> bool:
+        """Whether a pole outside the radius ``limit`` is one that the feedback has moved.
+
+        A pole within ``limit`` - 1 of one of the plant's own has not been moved.
+        """
+        growing = self.poles[np.abs(self.poles) >= limit]
+        if not growing.size:
+            return False
+        distances = np.abs(growing[:, None] - np.linalg.eigvals(self.plant.A))
+        return bool((distances.min(axis=1) > limit - 1).any())
 
     def response(
         self, start: Mapping[str, float], steps: int, *, bounded: bool = False

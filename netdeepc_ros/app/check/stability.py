@@ -142,7 +142,10 @@ class Trials:
             best = Loop(scenario, law, self._plant)
         holds = bool(best.radius < self._limit)
         refits = [Loop(scenario, law, drawn) for drawn in self._refits(best)] if holds else []
-        return _Closed(best, True, holds, [bool(r.radius < self._limit) for r in refits])
+        # A long equation has poles near the unit circle that only shape the noise, and a draw can
+        # push them over it. A true pole that grows beyond any input's reach would show in the log.
+        held = [not refit.is_unstable_through_feedback(self._limit) for refit in refits]
+        return _Closed(best, True, holds, held)
 
     def _refits(self, loop: Loop) -> Iterator[dict[str, Fit]]:
         fits = self._plant
