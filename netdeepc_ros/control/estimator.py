@@ -32,7 +32,6 @@ class Estimator:
         disturbance: Its estimate, or None unless ``offset_free``.
         innovation: The last measurement less its prediction.
         deviation: The innovation's standard deviation while the model is right.
-        normalised: The innovation over that.
         alarm: Whether the last innovations were too large or too one-sided for chance.
         gain: The one that the next sample will meet, (z, states), in spreads.
     """
@@ -50,7 +49,6 @@ class Estimator:
         self.filtering = not predictor.exact
         self.disturbance: Array | None = np.zeros(n) if offset_free else None
         self.innovation: Array = np.zeros(n)
-        self.normalised: Array = np.zeros(n)
         self.alarm = False
         self.use(predictor)
 
@@ -147,8 +145,7 @@ class Estimator:
         """Take in the sample that follows ``past``. Return the newest own states, a row a step."""
         prediction = self._predict(past)
         self.innovation = measured - prediction
-        self.normalised = self.innovation / self.deviation
-        alarms = self._test.take(self.normalised)
+        alarms = self._test.take(self.innovation / self.deviation)
         self.alarm = alarms is not None
         if not self.filtering:
             if self.disturbance is not None:

@@ -37,8 +37,7 @@ class History:
         dead_time = predictor.dead_time(settings.own_inputs) + control.delay
         self.estimator = Estimator(predictor, control.offset_free, dead_time)
         self.adaptation = Adaptation(settings, predictor) if control.adapt else None
-        has_actuators = settings.spec.hardware and settings.spec.inputs
-        self.obedience = Obedience(settings, predictor) if has_actuators else None
+        self.obedience = Obedience(settings, predictor) if settings.spec.has_actuators else None
 
     def begin(self, step: int, measurement: Array, applied: Array) -> Array:
         """Take in the agent's own sample. Return the estimate of its states for the neighbours.

@@ -36,8 +36,8 @@ class Monitor:
         self._spec = settings.spec
         self._doublings = _WHILE_ADAPTING if settings.control.adapt else UNEXPLAINED
         self._spreads: list[float] = predictor.spread[: len(settings.spec.states)].tolist()
-        has_actuators = bool(self._spec.hardware and self._spec.inputs)
-        self._admitted = not has_actuators or bool(acting(predictor)[settings.own_inputs].any())
+        inputs_act = bool(acting(predictor)[settings.own_inputs].any())
+        self._admitted = inputs_act or not self._spec.has_actuators
         self.warnings: list[str] = []
         self.restart()
 

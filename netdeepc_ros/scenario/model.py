@@ -6,7 +6,7 @@ import dataclasses
 import hashlib
 import json
 from collections.abc import Container, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -85,6 +85,9 @@ class AgentSettings:
     realtime: bool
     timeout: float
     fingerprint: Mapping[str, str]
+
+    def with_control(self, **changes: Any) -> AgentSettings:
+        return replace(self, control=replace(self.control, **changes))
 
     @cached_property
     def neighbours(self) -> tuple[str, ...]:

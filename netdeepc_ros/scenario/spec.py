@@ -105,6 +105,10 @@ class AgentSpec:
         entry = self.state_bounds[index - 1] if index else None
         return (entry.low, entry.high) if entry else (self.x_min, self.x_max)
 
+    @property
+    def has_actuators(self) -> bool:
+        return bool(self.hardware and self.inputs)
+
     def weighted(self, state_scale: Array, input_scale: Array) -> "AgentSpec":
         """These settings, with each weight that was left out set to 1 / scale².
 

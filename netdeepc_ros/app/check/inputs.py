@@ -1,6 +1,5 @@
 """What a log says of an agent's inputs: who set them, when they act, and whether linearly."""
 
-import dataclasses
 import math
 from typing import NamedTuple
 
@@ -162,10 +161,7 @@ def _acts_early(settings: AgentSettings, log: Log, predictor: Predictor, column:
 def _delayed(settings: AgentSettings, log: Log, predictor: Predictor) -> list[str]:
     """The inputs that first act a sample after their row."""
     if settings.control.window == 1 and predictor.equations:
-        control = dataclasses.replace(settings.control, window=2)
-        test = ResidualTest(
-            dataclasses.replace(settings, control=control), log, predictor, settings.columns
-        )
+        test = ResidualTest(settings.with_control(window=2), log, predictor, settings.columns)
         extension = test.against(settings.spec.input_columns)
         if extension.gains.sum() < HALVING * len(log):
             return []

@@ -173,7 +173,7 @@ def _inquire(
         return {}
     model = fit.predictor
     if not model.equations:  # a plain fit, which has no noise model to test against
-        model = learn(_with(given, solver="sweep"), log)
+        model = learn(given.with_control(solver="sweep"), log)
     if not model.equations:
         return {}
 
@@ -186,7 +186,7 @@ def _inquire(
     if may_lengthen:
         model = test.predictor() if passed else model
         columns = wider.columns if passed else given.columns
-        test = ResidualTest(_with(wider, window=MAX_WINDOW), local, model, columns)
+        test = ResidualTest(wider.with_control(window=MAX_WINDOW), local, model, columns)
         in_use = [*given.columns, *(column for j in passed for column in offers[j])]
         lengthened = bool(_accept_the_clear(test, {name: in_use}, clear))
     if not (passed or lengthened):
@@ -255,15 +255,10 @@ def _longer_window(fit: Fit, mended: Fit, log: Log) -> LongerWindow | None:
     )
     if not (present and longer and present.error > _WORTH_CHANGING * longer.error):
         return None
-    window = learn(_with(fit.settings, solver="sweep", window=MAX_WINDOW), log).window
+    window = learn(fit.settings.with_control(solver="sweep", window=MAX_WINDOW), log).window
     if window <= fit.settings.control.window:
         return None
     return LongerWindow(window, longer.error, present.error)
-
-
-def _with(settings: AgentSettings, **changes: object) -> AgentSettings:
-    control = dataclasses.replace(settings.control, **changes)  # type: ignore[arg-type]
-    return dataclasses.replace(settings, control=control)
 
 
 def _widened(settings: AgentSettings, strangers: Sequence[str]) -> AgentSettings:
@@ -273,5 +268,5 @@ def _widened(settings: AgentSettings, strangers: Sequence[str]) -> AgentSettings
     others = (*settings.neighbours, *strangers)
     states = {j: whole.states[j] for j in (name, *others)}
     topology = Topology(states, tuple((name, j) for j in others), whole.inputs)
-    wider = _with(settings, solver="sweep", share_inputs=True, least_window=1)
+    wider = settings.with_control(solver="sweep", share_inputs=True, least_window=1)
     return dataclasses.replace(wider, topology=topology)
