@@ -1,9 +1,9 @@
 """An agent's estimate of its own states, and of the unmeasured disturbance on them.
 
 It is the Kalman filter of ``learning.kalman``, with the noise that the log showed. A log seldom
-holds the upsets that a plant meets later. So each innovation is tested, and after an alarm the
-filter takes the covariance of one that follows loads quickly. From there the Riccati recursion
-leads it back to calm.
+holds the upsets that a plant meets later. So the innovations are tested for a load, and after an
+alarm the filter takes the covariance of one that follows loads quickly. From there the Riccati
+recursion leads it back to calm.
 
 An exact predictor needs no filter: the estimate is the measurement, and the disturbance takes the
 whole innovation.
@@ -15,7 +15,7 @@ from ..core.arrays import EMPTY, Array
 from ..learning.constants import LEAST_DEVIATION, PLAUSIBLE, QUICKEST_RECOVERY, TEST_MEMORIES
 from ..learning.kalman import KalmanModel, Update
 from ..learning.predictor import Predictor
-from .innovation_test import InnovationTest
+from .innovation_test import InnovationTest, LoadTest
 
 _SETTLED = 1e-3  # relative distance of each variance from the calm filter's
 
@@ -43,6 +43,7 @@ class Estimator:
         self._quickest_load = QUICKEST_RECOVERY + dead_time
         self._held = False
         self._test = InnovationTest(np.outer(TEST_MEMORIES, np.ones(n)))
+        self._load_test = LoadTest(n)
         self._load: Array = np.zeros(n)
         self._started = False
         self._covariance: Array | None = None  # None while the gain is fixed
@@ -145,8 +146,8 @@ class Estimator:
         """Take in the sample that follows ``past``. Return the newest own states, a row a step."""
         prediction = self._predict(past)
         self.innovation = measured - prediction
-        alarms = self._test.take(self.innovation / self.deviation)
-        self.alarm = alarms is not None
+        normalised = self.innovation / self.deviation
+        self.alarm = self._test.take(normalised) is not None
         if not self.filtering:
             if self.disturbance is not None:
                 self.disturbance = self.disturbance + self.innovation
@@ -157,8 +158,9 @@ class Estimator:
             self.disturbance = self.disturbance + correction[order]
         earlier = past[len(past) - order + 1 :, : self._n]
         estimate = np.vstack([earlier, prediction]) + correction[:order]
-        if alarms is not None and not self._held:
-            self._open_up(TEST_MEMORIES[int(alarms.any(axis=1).argmax())])
+        samples = self._load_test.take(normalised)
+        if samples and not self._held:
+            self._open_up(samples)
         elif self._covariance is not None:
             self._advance(self._covariance)
         return estimate

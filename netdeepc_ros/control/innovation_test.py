@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..core.arrays import Array
-from ..learning.constants import FALSE_ALARM_RATE
+from ..learning.constants import FALSE_ALARM_RATE, NOISE_MEMORY, TEST_MEMORIES
 
 
 class InnovationTest:
@@ -39,3 +39,26 @@ class InnovationTest:
         self._sums[:] = 0.0
         self._variances[:] = 0.0
         return alarms
+
+
+class LoadTest:
+    """The same test, against the noise as it is now. It tells a load from a noisy or ringing loop.
+
+    A load moves the innovations to one side. Noise and ringing also move them from each sample to
+    the next, so half the mean square of those moves is taken as their variance, if that is over 1.
+    """
+
+    def __init__(self, states: int) -> None:
+        self._test = InnovationTest(np.outer(TEST_MEMORIES, np.ones(states)))
+        self._variance: Array = np.ones(states)
+        self._last: Array = np.zeros(states)
+
+    def take(self, normalised: Array) -> int | None:
+        """The shortest of ``TEST_MEMORIES`` over which a load shows, if one does."""
+        alarms = self._test.take(normalised, np.maximum(self._variance, 1.0))
+        move = normalised - self._last
+        self._last = normalised
+        self._variance += (move**2 / 2 - self._variance) / NOISE_MEMORY
+        if alarms is None:
+            return None
+        return TEST_MEMORIES[int(alarms.any(axis=1).argmax())]

@@ -123,6 +123,9 @@ FALSE_ALARM_RATE = 1e-4
 TEST_MEMORIES = (1, 4, 16, 64)
 """Samples over which innovations are averaged: a large upset shows at once, a small one slowly."""
 
+NOISE_MEMORY = 16
+"""Samples over which the present noise is measured, against which a load must stand out."""
+
 QUICKEST_RECOVERY = 2
 """Samples, beyond the dead time, in which the estimate follows an upset at the quickest.
 

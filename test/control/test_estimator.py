@@ -40,6 +40,15 @@ def test_a_push_that_the_log_never_held_is_followed_quickly_and_then_calmly():
     assert estimator.disturbance == pytest.approx(0.2, abs=0.01)
 
 
+def test_a_sensor_that_is_noisier_than_in_the_log_is_not_chased():
+    estimator = Estimator(scalar(0.95, 0.01, 1e-6), True)
+    past, estimates = np.zeros((1, 2)), []
+    for noise in np.random.default_rng(0).normal(size=(600, 1)):
+        past[:, :1] = estimator.update(past, noise)
+        estimates.append(past[0, 0])
+    assert np.std(estimates[300:]) < 0.15
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_pendula_that_only_fall_together_are_held_within_the_noise(seed):
     own, other, push = [[0, 1], [-30, -0.1]], [[0, 0], [40, 0]], [[0], [1]]
