@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 
 import netdeepc_ros as netdeepc
 from netdeepc_ros.app.preparation import open_scenario
+from netdeepc_ros.results.tracking import scheduled
 from netdeepc_ros.scenario.model import Scenario
 from netdeepc_ros.simulation.process import Process
 
@@ -106,19 +107,7 @@ def weights(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
 
 def setpoints(scenario: Scenario) -> np.ndarray:
     """A row a step; NaN for a free state."""
-    return np.array(
-        [
-            np.hstack(
-                [
-                    point.states
-                    if (point := spec.setpoint_at(step))
-                    else np.zeros(len(spec.states))
-                    for spec in scenario.agents.values()
-                ]
-            )
-            for step in range(scenario.steps)
-        ]
-    )
+    return scheduled(scenario, np.arange(scenario.steps))
 
 
 def _restarted(scenario: Scenario) -> Process:

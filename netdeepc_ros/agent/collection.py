@@ -41,8 +41,7 @@ class Collector:
         self._excitation = Excitation(settings)
         self._columns = log.columns if log else settings.columns
         self._kept = [settings.columns.index(column) for column in self._columns]
-        setpoint = spec.setpoint_at(0)
-        self._centre = np.nan_to_num(setpoint.states) if setpoint else 0.0
+        self._centre = np.nan_to_num(spec.reference.at(0).states)
         self._drawn = 0
         self._earlier = log
         self._steps: list[int] = []

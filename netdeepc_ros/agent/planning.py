@@ -154,8 +154,8 @@ class Planner:
 
     def _note(self, tick: int, step: int, measurement: Array) -> None:
         self._disturbances, self.mailbox.clock = measurement[len(self.spec.states) :], tick
-        setpoint = self._outlook.setpoint(step)
-        self._setpoint = setpoint.states if setpoint else EMPTY
+        setpoint = self._outlook.reference.at(step)
+        self._setpoint = setpoint.states if setpoint.asked else EMPTY
         for warning in self._outlook.expired(step):
             self._recorder.say("warning", warning)
 

@@ -65,7 +65,7 @@ def _steps(scenario: Scenario, found: Examination) -> int:
     """The scenario's, or else enough to settle after its last change of set-point."""
     if scenario.document.get("steps") is not None:
         return scenario.steps
-    last = max((p.step for spec in scenario.agents.values() for p in spec.setpoints), default=0)
+    last = max(spec.reference.steps[-1] for spec in scenario.agents.values())
     settling = found.loop.figures.settling if found.loop.figures else None
     return last + int(np.clip(4 * (settling or _MOST_STEPS), _FEWEST_STEPS, _MOST_STEPS))
 

@@ -10,6 +10,7 @@ from ..core.topology import Topology
 from ..learning.predictor import Predictor
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
+from ..scenario.reference import Rest
 from ..scenario.spec import AgentSpec
 from ..solvers.base import EVERY_NEIGHBOUR, Plan, Port, Problem, Situation, Solver, Task
 from ..solvers.collective import Collective
@@ -28,9 +29,10 @@ def state_lengths(settings: AgentSettings, name: str) -> tuple[int, int]:
     It holds the estimate of its states, then its last inputs if they move a neighbour. Where the
     scenario gives whole equilibria, each part is followed by its target.
     """
-    copies, topology = 1 + (settings.control.targets == "given"), settings.topology
-    states = copies * len(topology.states[name])
-    return states, states + copies * len(topology.inputs[name]) * settings.control.share_inputs
+    copies = 2 if settings.spec.reference.is_given else 1
+    states = copies * len(settings.topology.states[name])
+    inputs = copies * len(settings.shared_inputs(name))
+    return states, states + inputs
 
 
 class Controller:
@@ -45,7 +47,7 @@ class Controller:
         self.settings, self.predictor, self.renew = settings, predictor, False
         self._log, self._outlook, self._port = log, outlook, port
         self.history, self.monitor = History(settings, predictor), Monitor(settings, predictor)
-        self._equilibrium = predictor.mean.copy() if settings.control.targets == "given" else None
+        self._equilibrium = predictor.mean.copy() if settings.spec.reference.is_given else None
         self._splits = {name: state_lengths(settings, name)[0] for name in settings.slices}
         self._situation: Situation | None = None
         self.solver: Solver
@@ -76,8 +78,9 @@ class Controller:
     def _report(self, step: int, measurement: Array, applied: Array) -> Array:
         """Take in the agent's own sample, and return its ``STATE`` message with the inputs."""
         parts = [self.history.begin(step, measurement, applied), applied]
-        equilibrium, start = self._equilibrium, step + self.settings.control.delay
-        if equilibrium is not None and (setpoint := self._outlook.setpoint(start)):
+        equilibrium = self._equilibrium
+        if equilibrium is not None:
+            setpoint = self._outlook.reference.at(step + self.settings.control.delay)
             assert setpoint.inputs is not None
             parts = [parts[0], setpoint.states, applied, setpoint.inputs]
             equilibrium[: len(setpoint.states)] = setpoint.states
@@ -134,7 +137,7 @@ class Controller:
 
     def _trust(self, equilibrium: Array) -> None:
         """A given equilibrium declares a load, of which the estimator must know too."""
-        if not (self.settings.control.on_path or self.settings.spec.disturbances):
+        if self._outlook.reference.rest is Rest.TRUSTED:
             self.history.estimator.rest_at(equilibrium)
 
     def input_for(self, step: int) -> tuple[Array, tuple[str, ...]]:

@@ -16,7 +16,8 @@ from ..core.arrays import Array
 from ..learning.predictor import Predictor
 from ..logs.log import Log
 from ..scenario.model import Scenario
-from ..scenario.spec import AgentSpec, Setpoint
+from ..scenario.reference import Rest
+from ..scenario.spec import AgentSpec
 from ..solvers.base import Situation
 from ..solvers.offline import Exchange
 from .history import History
@@ -64,7 +65,7 @@ def law_size(scenario: Scenario, predictors: Mapping[str, Predictor]) -> int:
         size += n + m
         if not predictor.exact:
             size += sum(used[:n])
-        if control.has_setpoints:
+        if spec.reference.rest is not Rest.ORIGIN:
             size += 2 * n + m
         if control.offset_free:
             size += n
@@ -103,20 +104,27 @@ def _unbounded(scenario: Scenario) -> Scenario:
     """The same problem with nothing that is not linear, or that changes with time."""
 
     def freed(spec: AgentSpec) -> AgentSpec:
-        x, u = np.full(len(spec.states), np.inf), np.full(len(spec.inputs), np.inf)
-        first = tuple(Setpoint(0, point.states, point.inputs) for point in spec.setpoints[:1])
-        changes: dict[str, Any] = {"u_min": -u, "u_max": u, "du_max": u, "x_min": -x, "x_max": x}
-        changes |= {"setpoints": first, "state_bounds": (), "forecast": {}, "price": {}}
-        return dataclasses.replace(spec, **changes)
+        any_state = np.full(len(spec.states), np.inf)
+        any_input = np.full(len(spec.inputs), np.inf)
+        return dataclasses.replace(
+            spec,
+            u_min=-any_input,
+            u_max=any_input,
+            du_max=any_input,
+            x_min=-any_state,
+            x_max=any_state,
+            state_bounds=(),
+            reference=spec.reference.held(),
+            forecast={},
+            price={},
+        )
 
     control = dataclasses.replace(
         scenario.control,
         solver="sweep",
         preview=False,
         adapt=False,
-        on_path=False,
         region=len(scenario.agents),
-        targets="computed" if scenario.control.has_setpoints else "origin",
     )
     agents = {name: freed(spec) for name, spec in scenario.agents.items()}
     return dataclasses.replace(scenario, agents=agents, control=control, limits=(), realtime=False)

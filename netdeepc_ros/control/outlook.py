@@ -3,7 +3,6 @@
 Each comes from the scenario, until one that is sent live replaces it.
 """
 
-import bisect
 import math
 from collections.abc import Sequence
 
@@ -14,8 +13,8 @@ from ..core.errors import InputError, listed, suggestion
 from ..scenario.agents import check_prices
 from ..scenario.fields import Field
 from ..scenario.model import AgentSettings
+from ..scenario.reference import Rest, Setpoint
 from ..scenario.series import ahead
-from ..scenario.spec import Setpoint
 
 _LONGEST = 1_000_000  # steps of a live trajectory
 
@@ -27,38 +26,24 @@ class Outlook:
     """
 
     def __init__(self, settings: AgentSettings) -> None:
-        self._settings, self.spec = settings, settings.spec
+        self._settings = settings
+        self.spec = settings.spec
         self._preview = settings.control.preview
-        self._set(self.spec.setpoints)
+        self.reference = settings.spec.reference
         series = {**self.spec.forecast, **self.spec.price}
         self._series = {name: (0, values) for name, values in series.items()}
         self._live: set[str] = set()
         self._running = {name for name, values in series.items() if len(values) > 1}
 
-    def _set(self, points: Sequence[Setpoint]) -> None:
-        self._points, self._steps = points, [point.step for point in points]
-        self._table: tuple[Array, Array] | None = None
-
-    def setpoint(self, step: int) -> Setpoint | None:
-        index = bisect.bisect_right(self._steps, max(step, 0))
-        return self._points[index - 1] if index else None
-
-    def reference(self, step: int, count: int) -> Array | None:
-        if not self._preview:
+    def preview(self, step: int, count: int) -> Array | None:
+        reference = self.reference
+        if not (self._preview and reference.changes_within(step, count)):
             return None
-        coming = bisect.bisect_right(self._steps, step)
-        if coming == len(self._steps) or self._steps[coming] >= step + count:
-            return None
-        if self._table is None:
-            n, m = len(self.spec.states), len(self.spec.inputs)
-            table: Array = np.full((len(self._points) + 1, n + m), np.nan)
-            for row, point in zip(table[1:], self._points):
-                row[:n] = point.states
-                if self._settings.control.targets == "given":
-                    row[n:] = point.inputs
-            self._table = np.array(self._steps), table
-        steps, table = self._table
-        return table[np.searchsorted(steps, np.arange(step, step + count), side="right")]
+        steps = np.arange(step, step + count)
+        inputs: Array = np.full((count, len(self.spec.inputs)), np.nan)
+        if reference.is_given:
+            inputs = reference.inputs_at(steps)
+        return np.hstack([reference.states_at(steps), inputs])
 
     def disturbances(self, step: int, count: int) -> Array:
         values = self._ahead(self.spec.disturbances, step, count, math.nan)
@@ -79,7 +64,8 @@ class Outlook:
         return values
 
     def state_bounds(self, step: int, count: int) -> tuple[Array, Array]:
-        ends = np.array([self.spec.bounds_at(step + k * self._preview) for k in range(count)])
+        steps = range(step, step + count) if self._preview else [step] * count
+        ends = np.array([self.spec.bounds_at(k) for k in steps])
         return ends[:, 0], ends[:, 1]
 
     def _has_run_out(self, name: str, step: int) -> bool:
@@ -99,7 +85,8 @@ class Outlook:
 
     def request_forecast(self, name: str, values: Array, step: int) -> str:
         """``values`` are one a step from ``step`` on. Return a warning, or nothing."""
-        spec, horizon = self.spec, self._settings.control.horizon
+        spec = self.spec
+        horizon = self._settings.control.horizon
         if name not in (known := (*spec.disturbances, *spec.price)):
             raise InputError(
                 f"'{name}' is no disturbance or priced input; {suggestion(name, known)}"
@@ -115,12 +102,13 @@ class Outlook:
         return ""
 
     def request_setpoint(self, values: Array, step: int) -> None:
-        spec, control = self.spec, self._settings.control
-        n, m = len(spec.states), len(spec.inputs)
+        spec = self.spec
+        n = len(spec.states)
+        m = len(spec.inputs)
         self._check_solver()
-        present = self.setpoint(step)
-        aimed = ~np.isnan(present.states) if present else np.ones(n, dtype=bool)
-        lengths = {n + m} if control.targets == "given" else {int(aimed.sum()) or n, n, n + m}
+        present = self.reference.at(step)
+        aimed = ~np.isnan(present.states) if present.asked else np.ones(n, dtype=bool)
+        lengths = {n + m} if self.reference.is_given else {int(aimed.sum()) or n, n, n + m}
         if len(values) not in lengths:
             wanted = " or ".join(map(str, sorted(lengths)))
             raise InputError(f"it has {len(values)} entries; send {wanted}")
@@ -139,7 +127,8 @@ class Outlook:
 
         Between the points, and from the ``present`` states to the first, it is a straight line.
         """
-        spec, period = self.spec, self._settings.sample_time
+        spec = self.spec
+        period = self._settings.sample_time
         self._check_solver()
         if not names or set(names) - set(spec.states):
             raise InputError(f"it must name some of the states {listed(spec.states)}")
@@ -154,28 +143,24 @@ class Outlook:
             raise InputError("it ended before it arrived; check its stamp, or leave that at zero")
         columns = [spec.states.index(name) for name in names]
         if times[0] > 0 and np.isfinite(present).all():
-            times, values = np.append(0.0, times), np.vstack([present[columns], values])
-        before, grid = self.setpoint(step), np.arange(max(math.ceil(times[-1] / period), 0) + 1)
-        path = np.tile(
-            before.states if before else np.full(len(spec.states), np.nan), (len(grid), 1)
-        )
+            times = np.append(0.0, times)
+            values = np.vstack([present[columns], values])
+        before = self.reference.at(step)
+        grid = np.arange(max(math.ceil(times[-1] / period), 0) + 1)
+        path: Array = np.full((len(grid), len(spec.states)), np.nan)
+        if before.asked:
+            path[:] = before.states
         for column, samples in zip(columns, values.T):
             path[:, column] = np.interp(grid * period, times, samples)
-        inputs = before.inputs if before else None if spec.inputs else EMPTY
+        inputs = before.inputs if spec.inputs else EMPTY
         self._insert([Setpoint(max(step, 0) + k, row, inputs) for k, row in enumerate(path)])
 
     def _check_solver(self) -> None:
-        control = self._settings.control
-        if control.solver == "flow" and control.targets == "origin":
+        if self._settings.control.solver == "flow" and self.reference.rest is Rest.ORIGIN:
             raise InputError("the flow steers to the origin; give the scenario a setpoint first")
 
-    def _insert(self, points: list[Setpoint]) -> None:
-        """Live set-points hold until the schedule's next entry. They replace a reference."""
-        first = self.setpoint(points[0].step - 1)
-        later = [point for point in self.spec.setpoints if point.step > points[-1].step]
-        if len(later) > 1 and later[1].step == later[0].step + 1 == points[-1].step + 2:
-            later = []
-        self._set([*([first] if first and first.step < points[0].step else []), *points, *later])
+    def _insert(self, live: list[Setpoint]) -> None:
+        self.reference = self.spec.reference.overridden(self.reference, live)
 
 
 def _check_numbers(values: Array) -> None:

@@ -30,7 +30,8 @@ class Reports:
 
     def __init__(self, settings: AgentSettings) -> None:
         self._settings, self._width = settings, len(settings.columns)
-        given, width = settings.control.targets == "given", self._width
+        given = settings.spec.reference.is_given
+        width = self._width
         self.columns, self._places = {}, {}
         for name, where in settings.slices.items():
             states, inputs = np.r_[where], np.r_[settings.input_slices[name]]

@@ -107,8 +107,8 @@ def _lag(settings: AgentSettings, predictor: Predictor) -> int:
     lags = np.argmax(speeds >= _UP_TO_SPEED * speeds.max(axis=0), axis=0)
     moves = np.abs(responses).max(axis=0) * predictor.spread[drivers]
     counts = moves > (np.maximum(predictor.residual, EXACT) * predictor.spread[:n])[:, None]
-    if spec.setpoints:
-        counts &= ~np.isnan(spec.setpoints[0].states)[:, None]
+    if spec.reference.asked:
+        counts &= ~np.isnan(spec.reference.first.states)[:, None]
     return int(lags[counts].max(initial=0))
 
 

@@ -32,7 +32,7 @@ def verdict(result: Result) -> tuple[bool, str]:
         said = f"No learned plant ran away, of {rehearsal['runs']} that were tried"
     for column in _worst_errors(result)[:1]:
         said += f". {column} ended {abs(summary['setpoint_error'][column]['final']):.2g} from its "
-        said += "set-point" if result.scenario.control.has_setpoints else "target"
+        said += "set-point" if result.scenario.has_setpoints else "target"
     count = len({event["text"] for event in summary["events"] if event["level"] != "info"})
     return True, said + f", with {count} warning{'s' * (count != 1)}" * bool(count)
 
@@ -84,7 +84,7 @@ def _setpoint_figures(
             + _over_plants([run[column]["rms"] for run in rehearsed if column in run]),
         )
         for column in _worst_errors(result)[:_MOST_ERRORS]
-        if result.scenario.control.has_setpoints
+        if result.scenario.has_setpoints
     ]
 
 

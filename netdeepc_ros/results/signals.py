@@ -49,7 +49,7 @@ class Signals:
             target = result.targets[:, self._index[column]]
             wanted = result.setpoints[:, self._state_index[self._index[column]]]
             guides = [("bound", ends[:, 0, k]), ("bound", ends[:, 1, k])]
-            if result.scenario.control.has_setpoints and np.isfinite(wanted).any():
+            if result.scenario.has_setpoints and np.isfinite(wanted).any():
                 guides.append(("setpoint", wanted))
                 target = np.where(np.isclose(target, wanted), np.nan, target)
             yield column, guides + [("target", target)] * bool(np.nan_to_num(target).any())

@@ -8,12 +8,7 @@ from ..scenario.model import Scenario
 
 def scheduled(scenario: Scenario, steps: Array) -> Array:
     """The scenario's set-points, a column a state. NaN marks a state that may settle anywhere."""
-    parts = []
-    for spec in scenario.agents.values():
-        unset = np.full(len(spec.states), np.nan if scenario.control.has_setpoints else 0.0)
-        table = np.array([unset, *(point.states for point in spec.setpoints)])
-        parts.append(table[np.searchsorted([p.step for p in spec.setpoints], steps, "right")])
-    return np.hstack(parts)
+    return np.hstack([spec.reference.states_at(steps) for spec in scenario.agents.values()])
 
 
 def setpoint_errors(scenario: Scenario, errors: Array) -> dict[str, dict[str, float]]:

@@ -13,7 +13,7 @@ from .fields import Field
 from .hardware import read_hardware
 from .series import by_signal
 from .spec import AgentSpec
-from .targets import read_bounds, read_input, read_setpoints, read_state_bounds
+from .targets import read_bounds, read_input, read_reference, read_state_bounds
 
 KEYS = (
     *("states", "inputs", "disturbances", "Q", "R", "R_change", "u_min", "u_max", "du_max"),
@@ -63,7 +63,7 @@ def read_agent(
         **tuning,
         u_nominal=read_input(field["u_nominal"], u_min, u_max, u_safe),
         u_safe=u_safe,
-        setpoints=read_setpoints(field, states, u_min, u_max, sample_time),
+        reference=read_reference(field, states, u_min, u_max, sample_time),
         state_bounds=read_state_bounds(field, states, sample_time),
         forecast=by_signal(field["forecast"], disturbances, "disturbance"),
         price=by_signal(field["price"], inputs, "input"),

@@ -1,6 +1,5 @@
 """The ``control`` and ``collection`` sections, whose defaults depend on the format."""
 
-import itertools
 from collections.abc import Mapping
 
 from ..core.topology import Topology
@@ -23,12 +22,7 @@ def read_control(field: Field, agents: Mapping[str, AgentSpec], version: int) ->
     field.only(_KEYS)
     solver = field["solver"].choice(("sweep", "flow"), "sweep")
     modern = version > 1 and solver == "sweep"
-    schedules = [spec.setpoints for spec in agents.values()]
-    offset_free = field["offset_free"].flag(modern and any(schedules))
-    preview = field["preview"].flag(modern)
-    whole = all(s and s[0].step == 0 and all(point.whole for point in s) for s in schedules)
-    targets = "given" if whole else "computed" if any(schedules) else "origin"
-    moving = any(b.step == a.step + 1 for s in schedules for a, b in itertools.pairwise(s))
+    has_setpoints = any(spec.reference.asked for spec in agents.values())
     window = field["window"]
     auto = window.value == "auto" if window.given else modern
     longest = MAX_WINDOW if auto else window.integer(1, least=1, most=MAX_WINDOW)
@@ -44,16 +38,13 @@ def read_control(field: Field, agents: Mapping[str, AgentSpec], version: int) ->
         window=longest,
         least_window=1 if auto or modern else longest,
         delay=field["delay"].integer(0, most=1),
-        offset_free=offset_free,
+        offset_free=field["offset_free"].flag(modern and has_setpoints),
         share_inputs=field["share_inputs"].flag(solver == "sweep"),
-        preview=preview,
+        preview=field["preview"].flag(modern),
         adapt=field["adapt"].flag(),
         probing=field["probing"].number(0.05, least=0, most=1),
         region=region,
         weights_from_response=version > 2 and any(map(_leaves_out_a_weight, agents.values())),
-        targets="computed" if offset_free else targets,
-        has_setpoints=any(schedules),
-        on_path=preview and moving,
     )
 
 

@@ -19,6 +19,7 @@ from .model import Scenario
 from .plant import read_plant
 from .series import TableReader, with_files_read
 from .spec import AgentSpec
+from .targets import with_rests
 
 FORMAT = 3
 _KEYS = (
@@ -70,6 +71,7 @@ def _build(root: Field) -> Scenario:
     inputs = {name: spec.inputs for name, spec in agents.items()}
     topology = joined(Topology(states, edges, inputs), limits)
     control = read_control(root["control"], agents, version)
+    agents = with_rests(agents, control)
     if control.solver == "flow":
         check_flow_support(root, agents, control)
     rigs = {name: spec.hardware for name, spec in agents.items() if spec.hardware}

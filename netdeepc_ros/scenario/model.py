@@ -29,11 +29,6 @@ class Control:
     ``least_window``, and control waits until that many samples have been seen.
 
     ``weights_from_response`` is how format 3 chooses the weights that are left out.
-
-    The last three are derived. ``targets`` is ``origin`` with no set-point, ``given`` when
-    every agent states a whole equilibrium, else ``computed``: the agents work the equilibrium out
-    together. ``has_setpoints`` says whether any agent has one, which frees those that have none.
-    ``on_path`` says that given targets are previewed points of a motion, and so no equilibria.
     """
 
     horizon: int
@@ -51,9 +46,6 @@ class Control:
     probing: float
     region: int
     weights_from_response: bool
-    targets: str
-    has_setpoints: bool
-    on_path: bool
 
 
 @dataclass(frozen=True)
@@ -107,9 +99,10 @@ class AgentSettings:
     @cached_property
     def optional_columns(self) -> tuple[str, ...]:
         """The neighbours' inputs, if they are shared. A log may lack them."""
-        return tuple(f"{j}.{signal}" for j in self.neighbours for signal in self._shared(j))
+        return tuple(f"{j}.{signal}" for j in self.neighbours for signal in self.shared_inputs(j))
 
-    def _shared(self, name: str) -> tuple[str, ...]:
+    def shared_inputs(self, name: str) -> tuple[str, ...]:
+        """The inputs that an agent shows its neighbours."""
         return self.topology.inputs[name] if self.control.share_inputs else ()
 
     def columns_of(self, available: Container[str]) -> tuple[str, ...]:
@@ -131,7 +124,7 @@ class AgentSettings:
         """Where each neighbour's shared inputs, and this agent's own, stand in ``columns``."""
         slices, start = {}, self.state_count
         for name in self.neighbours:
-            slices[name] = slice(start, start := start + len(self._shared(name)))
+            slices[name] = slice(start, start := start + len(self.shared_inputs(name)))
         start += len(self.spec.disturbances)
         return {self.spec.name: slice(start, len(self.columns)), **slices}
 
@@ -216,6 +209,10 @@ class Scenario:
             for i, channel in enumerate(spec.hardware.inputs if spec.hardware else ()):
                 found.setdefault(channel.topic, []).append((spec, i, channel))
         return {topic: sorted(found[topic], key=lambda e: e[2].index) for topic in found}
+
+    @property
+    def has_setpoints(self) -> bool:
+        return any(spec.reference.asked for spec in self.agents.values())
 
     @property
     def simulated(self) -> bool:

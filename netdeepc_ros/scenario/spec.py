@@ -4,27 +4,13 @@ import bisect
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..core.arrays import Array
 from .hardware import Hardware
+from .reference import Reference
 from .series import Series
-
-
-@dataclass(frozen=True, eq=False)
-class Setpoint:
-    """Targets from a control step on. NaN marks a state that may settle anywhere."""
-
-    step: int
-    states: Array
-    inputs: Array | None = None
-
-    @property
-    def whole(self) -> bool:
-        """Whether it gives every state and every input."""
-        return self.inputs is not None and not np.isnan(self.states).any()
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +45,7 @@ class AgentSpec:
     x_max: Array
     u_nominal: Array
     u_safe: Array
-    setpoints: tuple[Setpoint, ...]
+    reference: Reference
     state_bounds: tuple[StateBounds, ...]
     forecast: Mapping[str, Series]
     price: Mapping[str, Series]
@@ -89,15 +75,6 @@ class AgentSpec:
     @property
     def columns(self) -> tuple[str, ...]:
         return self.state_columns + self.input_columns + self.disturbance_columns
-
-    @cached_property
-    def _setpoint_steps(self) -> list[int]:
-        return [point.step for point in self.setpoints]
-
-    def setpoint_at(self, step: int) -> Setpoint | None:
-        """The scenario's set-point in force at a control step."""
-        index = bisect.bisect_right(self._setpoint_steps, max(step, 0))
-        return self.setpoints[index - 1] if index else None
 
     def bounds_at(self, step: int) -> tuple[Array, Array]:
         """``x_min`` and ``x_max`` at a control step."""

@@ -1,12 +1,18 @@
 """What an agent is to reach and stay within: set-points, references and bounds over time."""
 
+import dataclasses
+import itertools
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..core.arrays import EMPTY, Array
 from .fields import Field
+from .model import Control
 from .plant import read_schedule
+from .reference import Reference, Rest, Setpoint
 from .series import by_signal
-from .spec import Setpoint, StateBounds
+from .spec import AgentSpec, StateBounds
 
 
 def read_bounds(
@@ -46,10 +52,12 @@ def read_state_bounds(
     return tuple(bounds) if len(bounds) > 1 else ()
 
 
-def read_setpoints(
+def read_reference(
     field: Field, states: tuple[str, ...], u_min: Array, u_max: Array, sample_time: float
-) -> tuple[Setpoint, ...]:
-    n, entries = len(states), []
+) -> Reference:
+    """As far as the agent's own entry says. ``with_rests`` completes it."""
+    n = len(states)
+    entries = []
     for step, entry in read_schedule(field["schedule"], sample_time):
         entry.only(["time", "setpoint", "setpoint_input", "x_min", "x_max"])
         if entry["setpoint"].given or entry["setpoint_input"].given or not _sets_bounds(entry):
@@ -68,9 +76,42 @@ def read_setpoints(
         points.append(Setpoint(step, targets, inputs if len(u_min) else EMPTY))
     reference = by_signal(field["reference"], states, "state")
     if not reference:
-        return tuple(points)
+        return Reference.through(points, n)
     steps = np.arange(max(map(len, reference.values())))
     path = np.tile(points[0].states if points else np.full(n, np.nan), (len(steps), 1))
     for name, series in reference.items():
         path[:, states.index(name)] = series.take(steps, mode="clip")
-    return tuple(Setpoint(k, row, None if len(u_min) else EMPTY) for k, row in enumerate(path))
+    points = [Setpoint(k, row, None if len(u_min) else EMPTY) for k, row in enumerate(path)]
+    return Reference.through(points, n, path=True)
+
+
+def with_rests(agents: Mapping[str, AgentSpec], control: Control) -> dict[str, AgentSpec]:
+    """The agents, with what follows for each one's reference from all of them together.
+
+    If nobody has a set-point, all head for the origin.
+    """
+    references = [spec.reference for spec in agents.values()]
+    asked = any(reference.asked for reference in references)
+    rest = _rest(references, control)
+    completed = {}
+    for name, spec in agents.items():
+        reference = dataclasses.replace(spec.reference, rest=rest)
+        if not asked:
+            origin = Setpoint(0, np.zeros(len(spec.states)), asked=False)
+            reference = dataclasses.replace(reference, points=(origin,))
+        if rest is Rest.TRUSTED and spec.disturbances:  # its load is measured, and need not rest
+            reference = dataclasses.replace(reference, rest=Rest.GIVEN)
+        completed[name] = dataclasses.replace(spec, reference=reference)
+    return completed
+
+
+def _rest(references: list[Reference], control: Control) -> Rest:
+    if control.offset_free:
+        return Rest.SEARCHED
+    if not any(reference.asked for reference in references):
+        return Rest.ORIGIN
+    if not all(point.whole for reference in references for point in reference.points):
+        return Rest.SEARCHED
+    gaps = (b - a for reference in references for a, b in itertools.pairwise(reference.steps))
+    previewed_motion = control.preview and 1 in gaps
+    return Rest.GIVEN if previewed_motion else Rest.TRUSTED

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 
 from ..core.arrays import Array
 from ..scenario.model import Scenario
+from ..scenario.reference import Rest
 from ..scenario.spec import AgentSpec
 from .dynamics import LinearModel, initial_state, linear_model, plant_of
 
@@ -70,7 +71,9 @@ def distance_from_optimum(
     solves.
     """
     plant, control = scenario.plant, scenario.control
-    if plant is None or plant.tanks or plant.C or plant.offset or control.targets != "origin":
+    if plant is None or plant.tanks or plant.C or plant.offset:
+        return None
+    if any(spec.reference.rest is not Rest.ORIGIN for spec in specs):
         return None
     if any(spec.disturbances or spec.price or spec.R_change.any() for spec in specs):
         return None

@@ -17,7 +17,7 @@ from ..core.topology import Topology
 from ..learning.predictor import Predictor
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
-from ..scenario.spec import Setpoint
+from ..scenario.reference import Reference
 from .allowance import Allowance
 
 PLAN, DUAL, BORDER = "plan", "dual", "border"
@@ -75,9 +75,9 @@ class Port(Protocol):
 class Outlook(Protocol):
     """What an agent knows of its future. Each method gives ``count`` rows, from ``step`` on."""
 
-    def setpoint(self, step: int) -> Setpoint | None: ...
+    reference: Reference
 
-    def reference(self, step: int, count: int) -> Array | None:
+    def preview(self, step: int, count: int) -> Array | None:
         """The states' and the inputs' set-points, or NaN. None if the plan sees no change."""
 
     def disturbances(self, step: int, count: int) -> Array:

@@ -32,17 +32,17 @@ class Tree:
 
 
 @lru_cache(maxsize=1024)
-def spanning_tree(group: Topology, adrift: frozenset[str] = frozenset()) -> Tree:
+def spanning_tree(group: Topology, unactuated: frozenset[str] = frozenset()) -> Tree:
     """The tree of a connected group: a pure function of its names and edges.
 
-    Agents that are ``adrift`` are unstable and have no input. Over an infinite horizon their
+    Agents that are ``unactuated`` have no input, and are unstable. Over an infinite horizon their
     unknowns, eliminated alone, would grow beyond what double precision can cancel again. So they
     are eliminated at the nearest ancestor that has an input. Parents, children and their order
     stay the same.
     """
     root = _centre(group)
     parent, depth = _search(group, root)
-    place = _places(group, parent, depth, adrift)
+    place = _places(group, parent, depth, unactuated)
 
     def rank(name: str) -> tuple[int, int, str]:
         return -depth[place[name]], -depth[name], name
@@ -95,7 +95,7 @@ def _centre(group: Topology) -> str:
 
 
 def _places(
-    group: Topology, parent: Mapping[str, str], depth: Mapping[str, int], adrift: frozenset[str]
+    group: Topology, parent: Mapping[str, str], depth: Mapping[str, int], unactuated: frozenset[str]
 ) -> dict[str, str]:
     """Move one end of each edge between branches up to the ends' lowest common ancestor."""
 
@@ -111,7 +111,7 @@ def _places(
     ]
     place = {name: name for name in depth}
     guests: Counter[str] = Counter()
-    for name in sorted(adrift):
+    for name in sorted(unactuated):
         host = name
         while host in parent and not group.inputs[host]:
             host = parent[host]

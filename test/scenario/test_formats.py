@@ -49,7 +49,8 @@ def test_files_are_found_beside_the_scenario_and_kept_in_the_run_folder():
     Path("site/day.csv").unlink()
     a, b = netdeepc.load("out").scenario.agents.values()
     assert a.forecast["out"].tolist() == [0, 2, 4] and b.price["kW"].tolist() == [1, 1, 3]
-    assert [point.states[0] for point in a.setpoints] == [1, 1.5, 2] and b.setpoints[0].states == 2
+    assert [point.states[0] for point in a.reference.points] == [1, 1.5, 2]
+    assert b.reference.first.states == 2
     assert result["b.out"][:4].tolist() == [0, 2, 4, 4]
 
 

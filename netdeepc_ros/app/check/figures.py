@@ -29,10 +29,7 @@ def figures(scenario: Scenario, loop: Loop, log: Log, start: Mapping[str, float]
     """From ``start`` to the first set-point."""
     specs, columns = scenario.agents.values(), np.array(scenario.columns)
     spread = log.select(scenario.columns).values.std(axis=0)[scenario.is_state]
-    free = np.nan if scenario.control.has_setpoints else 0.0
-    wanted = np.concatenate(
-        [s.setpoints[0].states if s.setpoints else np.full(len(s.states), free) for s in specs]
-    )
+    wanted = np.concatenate([spec.reference.first.states for spec in specs])
     low, high = (np.concatenate([getattr(s, key) for s in specs]) for key in ("u_min", "u_max"))
     aimed = ~np.isnan(wanted)
 

@@ -14,6 +14,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...learning.predictor import Predictor
 from ...scenario.model import AgentSettings, AgentSpec, Control
+from ...scenario.reference import Rest
 
 _FLAT, _LIFTED = 1e-4, 0.1  # relative state weights: those below the first are scaled as the second
 _INDEPENDENT = 1e-10
@@ -88,7 +89,7 @@ class LocalProblem:
             known[:, -1, inputs] = 0.0
         self._from_past = -self._mixing @ known.reshape(len(known), -1)
         # Deviations from an equilibrium have no constant term.
-        offset = predictor.offset * (control.targets == "origin")
+        offset = predictor.offset if spec.reference.rest is Rest.ORIGIN else 0 * predictor.offset
         self._constant = self._mixing @ np.tile(offset, self._stages)
 
         repeats = np.sqrt(len(spec.states) * self._window)

@@ -14,6 +14,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...learning.uncertainty import gain_error
+from ...scenario.reference import Rest
 from ..base import (
     DUAL,
     EVERY_NEIGHBOUR,
@@ -54,8 +55,8 @@ class Flow:
         self._tree = self._collective.tree
         self.warnings: tuple[str, ...] = ()
         self.listeners = False
-        needs_sweep = settings.realtime or settings.control.has_setpoints
-        self._sweep = Sweep(problem, port) if needs_sweep or settings.control.offset_free else None
+        self._to_origin = settings.spec.reference.rest is Rest.ORIGIN
+        self._sweep = Sweep(problem, port) if settings.realtime or not self._to_origin else None
 
     def feedback(self, situation: Situation) -> Task[Feedback]:
         assert self._sweep
@@ -119,7 +120,7 @@ class Flow:
         control, spec, past = self._settings.control, self._settings.spec, situation.past
         n, inputs = len(spec.states), self._settings.own_inputs
         rest, flags = np.zeros(past.shape[1]), tuple[str, ...]()
-        if self._sweep and control.targets != "origin":
+        if self._sweep and not self._to_origin:
             resting = yield from self._sweep.rest(situation)
             theirs = yield from self._collective.swap_signals(
                 resting.target_states, self._group.states

@@ -81,11 +81,11 @@ class Blocks:
         sums = self._steps * len(model.routes[name])
         counts = timing.inputs[0].shape[1] * m, states * n, equations * n, sums, sums
         u, x, dynamics, s, adding = (slice(b - a, b) for a, b in zip(counts, np.cumsum(counts)))
-        return Layout(u, x, dynamics, s, adding, 0 if name in model.accord.shared else counts[0])
+        return Layout(u, x, dynamics, s, adding, 0 if name in model.agreed.shared else counts[0])
 
     def _scale(self, name: str, states: Array, inputs: Array) -> Array:
         model, (equations, stages) = self._model, self._timing.next_state.shape
-        sums = model.accord.sum_scale[[route.index for route in model.routes[name]]]
+        sums = model.agreed.sum_scale[[route.index for route in model.routes[name]]]
         sums = np.repeat(sums, self._steps)
         u = np.tile(inputs, self._timing.inputs[0].shape[1])
         return np.hstack(
@@ -160,7 +160,7 @@ class Blocks:
                 picks,
                 np.array([route.low]),
                 np.array([route.high]),
-                model.accord.sum_spread[[route.index]],
+                model.agreed.sum_spread[[route.index]],
                 0.0 if route.limit.hard else give / BOUND_WEIGHT,
             )
             for picks, route in zip(self._sums, model.routes[model.name])

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...core.arrays import Array
-from ...scenario.spec import Setpoint
+from ...scenario.reference import Setpoint
 from ..base import Situation
 from .blocks import Blocks, Timing
 from .bounds import Bounds
@@ -43,7 +43,7 @@ class Equilibrium:
     def __init__(self, model: LocalModel, wanted: Array, drifting: Array) -> None:
         self._model, self._drifting, predictor = model, drifting, model.predictor
         one, present = np.ones((1, 1)), np.array([[1.0, 0.0]])
-        lags = model.accord.window
+        lags = model.agreed.window
         timing = Timing(1 - present, [present] * lags, [one] * lags, (present, present), one)
         self._blocks = Blocks(model, timing)
         self._weight = model.state_cost or model.cost
@@ -75,9 +75,9 @@ class Equilibrium:
         model = self._model
         return np.concatenate([model.state_spread, model.input_spread, model.state_spread])
 
-    def want(self, setpoint: Setpoint | None) -> bool:
+    def want(self, setpoint: Setpoint) -> bool:
         """Take a set-point, and return whether it is a new one."""
-        if setpoint is None or setpoint is self._setpoint:
+        if not setpoint.asked or setpoint is self._setpoint:
             return False
         self._setpoint = setpoint
         if setpoint.inputs is not None:

@@ -59,7 +59,7 @@ def probe_gain(model: LocalModel, horizon: Horizon, base: Factor, group: Collect
 
 def _probes(model: LocalModel) -> Array:
     """The reports that each right-hand side stands for, indexed (report, column, side)."""
-    group, settings, window = model.group, model.settings, model.accord.window
+    group, settings, window = model.group, model.settings, model.agreed.window
     colour = colours(group)
     widest = max(len(group.states[name]) + len(group.inputs[name]) for name in group.states)
     probes = np.zeros((window, len(settings.columns), max(colour.values()) + 1, window, widest))

@@ -53,8 +53,8 @@ def _pinned_stages(model: LocalModel) -> int:
     control = model.settings.control
     if control.terminal != "equality":
         return 0
-    window = model.accord.window
-    if model.accord.samples < np.inf:
+    window = model.agreed.window
+    if not model.agreed.exact:
         window = min(window, _PINNED_UNDER_NOISE)
     return max(window, control.least_window)
 
@@ -64,7 +64,7 @@ def _lead_stages(model: LocalModel) -> int:
     control = model.settings.control
     if control.terminal != "infinite":
         return 0
-    return min(model.accord.dead_time, tail_room(model.group, control)[1])
+    return min(model.agreed.dead_time, tail_room(model.group, control)[1])
 
 
 class Horizon:
@@ -80,7 +80,7 @@ class Horizon:
         self._pinned = pinned = _pinned_stages(model)
         self._lead = _lead_stages(model)
         self.timeline = timeline = Timeline(delay + T + max(pinned - 1, 0) + self._lead, poles)
-        self.powers = powers = timeline.powers(model.accord.window + 1)
+        self.powers = powers = timeline.powers(model.agreed.window + 1)
         stages = np.eye(timeline.size)
         summed_states = stages[delay : delay + T], powers[1][delay : delay + T]
         inputs = [power[:, delay:] for power in powers]
@@ -195,7 +195,7 @@ class Horizon:
         step = situation.step
         past = situation.past[-model.predictor.window :]
         rhs = self.from_past.dot(past.ravel()) + self._constant
-        reference = model.outlook.reference(step, self.timeline.foresight + 1)
+        reference = model.outlook.preview(step, self.timeline.foresight + 1)
         low = self._low
         high = self._high
         if reference is not None or spec.state_bounds or len(self._rated):

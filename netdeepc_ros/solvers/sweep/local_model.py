@@ -10,7 +10,7 @@ from ..base import Problem, require
 from ..tree import spanning_tree
 from .sums import Route, routes
 
-_SHARED, _ADRIFT = 1, 2  # what an agent can say of itself in the accord
+_SHARED, _UNACTUATED = 1, 2  # what an agent can say of itself in the agreement
 _STILL = 1e-9  # in spreads a step: an exact predictor's state that moves nothing by more drifts
 
 
@@ -29,7 +29,7 @@ class Neighbour:
 
 
 @dataclass(frozen=True, eq=False)
-class Accord:
+class Agreement:
     """What the whole group agrees on at set-up.
 
     ``shared`` names the agents whose inputs move a neighbour. ``window`` and ``dead_time`` are the
@@ -44,6 +44,10 @@ class Accord:
     sum_spread: Array
     sum_scale: Array
 
+    @property
+    def exact(self) -> bool:
+        return self.samples == np.inf
+
 
 class LocalModel:
     """Scales come from the log's spread and the weights, so that units do not matter.
@@ -52,7 +56,7 @@ class LocalModel:
     over ``scale``, and the multiplier of its dynamics is scaled the opposite way.
     """
 
-    accord: Accord
+    agreed: Agreement
 
     def __init__(self, problem: Problem) -> None:
         self.settings = settings = problem.settings
@@ -109,7 +113,7 @@ class LocalModel:
         self.neighbours = neighbours
 
     def proposal(self) -> Array:
-        """This agent's part of the accord. The group takes the largest of each entry."""
+        """This agent's part of the agreement. The group takes the largest of each entry."""
         names, limits = self.group.states, self.settings.limits
         shared = any(other.by_input.any() for other in self.neighbours.values())
         spreads = np.zeros(len(limits))
@@ -119,8 +123,10 @@ class LocalModel:
                 spreads[route.index] = np.abs(moved).max()
         rarity = 0.0 if self.predictor.exact else 1 / self._samples
         growth = np.abs(np.linalg.eigvals(self.predictor.own_dynamics)).max()
-        adrift = self.settings.control.terminal == "infinite" and not self.m and growth > 1 + 1e-6
-        kind = _SHARED if shared else _ADRIFT if adrift else 0
+        unactuated = (
+            self.settings.control.terminal == "infinite" and not self.m and growth > 1 + 1e-6
+        )
+        kind = _SHARED if shared else _UNACTUATED if unactuated else 0
         kinds = [kind * (name == self.name) for name in names]
         columns = range(self.n, len(self.lost))
         dead_time = max((self.predictor.dead_time(slice(c, c + 1)) for c in columns), default=0)
@@ -132,14 +138,14 @@ class LocalModel:
         sizes, spreads, scales, kinds = np.split(agreed, np.cumsum([3, count, count]))
         window, dead_time, rarity = sizes
         fits = self.predictor.window <= window <= self.settings.control.window
-        require(fits and 0 <= dead_time < window and 0 <= rarity <= 1, "not an accord")
+        require(fits and 0 <= dead_time < window and 0 <= rarity <= 1, "not an agreement")
         names = list(self.group.states)
         shared = frozenset(names[i] for i in np.flatnonzero(kinds == _SHARED))
-        if adrift := frozenset(names[i] for i in np.flatnonzero(kinds == _ADRIFT)):
-            self.tree = spanning_tree(self.group, adrift)
+        if unactuated := frozenset(names[i] for i in np.flatnonzero(kinds == _UNACTUATED)):
+            self.tree = spanning_tree(self.group, unactuated)
         samples = 1 / rarity if rarity else np.inf
         spreads, scales = (np.where(values > 0, values, 1.0) for values in (spreads, scales))
-        self.accord = Accord(shared, int(window), int(dead_time), samples, spreads, scales)
+        self.agreed = Agreement(shared, int(window), int(dead_time), samples, spreads, scales)
 
     def drifting(self, wanted: Array) -> Array:
         """The free states that move nothing, such as a vehicle's position. They need not rest.

@@ -60,7 +60,7 @@ class Sweep:
         model.meet((yield from group.swap(letters, lengths)))
         model.accept((yield from group.agree(model.proposal(), largest)))
         watched = bool(self._border and control.share_inputs)
-        self.listeners = watched or model.name in model.accord.shared
+        self.listeners = watched or model.name in model.agreed.shared
         self.warnings += tuple(
             f"limits[{k}] is not kept, as it has states in several regions; raise control.region"
             for k, limit in enumerate(self._settings.limits if self._divided else ())
@@ -114,7 +114,7 @@ class Sweep:
 
     def _seen_motion(self) -> Array:
         """A direction in which the plant has been seen to move: one mix of all agents' pasts."""
-        log, model, window = self._problem.log, self._model, self._model.accord.window
+        log, model, window = self._problem.log, self._model, self._model.agreed.window
         indexed = Log((*log.columns, ""), log.steps, np.column_stack([log.values, log.steps]))
         pasts = indexed.windows(window + 1)[:200, :window]
         if not len(pasts):
@@ -125,7 +125,7 @@ class Sweep:
         return mix[-model.predictor.window :]
 
     def _fit_tail(self) -> Task[None]:
-        samples = self._model.accord.samples
+        samples = self._model.agreed.samples
         cheap, most = tail_room(self._model.group, self._settings.control)
         poles: list[complex] = []
         costs: list[float] = []

@@ -6,6 +6,7 @@ Its search travels in the same messages as the plan, and its answer serves from 
 import numpy as np
 
 from ...core.arrays import Array
+from ...scenario.reference import Rest
 from ..base import Situation, Task
 from ..collective import Collective
 from .equilibrium import Equilibrium
@@ -14,16 +15,22 @@ from .horizon import Horizon
 from .local_model import LocalModel
 from .qp.passes import Passes
 
+_SEARCHES = 200
+_SEARCHES_IN_REAL_TIME = 10
+_SEARCHES_UNDER_NOISE = 3
+
 
 class Target:
     """The group searches for an ``equilibrium`` while it is ``tracking``."""
 
     def __init__(self, model: LocalModel, group: Collective, step: int) -> None:
-        self._model, self._group, self._settings = model, group, model.settings
-        control, setpoint = model.settings.control, model.outlook.setpoint(step)
-        nowhere = np.full(model.n, np.nan if control.has_setpoints else 0.0)
-        self._wanted = setpoint.states if setpoint else nowhere
-        self.drifting, self.tracking = model.drifting(self._wanted), control.targets == "computed"
+        self._model = model
+        self._group = group
+        self._settings = model.settings
+        reference = model.outlook.reference
+        self._wanted = reference.at(step).states
+        self.drifting = model.drifting(self._wanted)
+        self.tracking = reference.rest is Rest.SEARCHED
         self.equilibrium: Equilibrium | None = None
         self._retargeted = -2
 
@@ -31,8 +38,9 @@ class Target:
         """The states and inputs to head for before any step has been solved."""
         if self.equilibrium:
             self._aim(horizon, self.equilibrium, situation)
-        setpoint = self._model.outlook.setpoint(situation.step)
-        if self._settings.control.targets == "given" and setpoint and setpoint.inputs is not None:
+        reference = self._model.outlook.reference
+        setpoint = reference.at(situation.step)
+        if reference.is_given and setpoint.inputs is not None:
             return setpoint.states, setpoint.inputs
         return horizon.target_states, horizon.target_inputs
 
@@ -43,22 +51,27 @@ class Target:
             self._aim_at(horizon, situation.equilibrium, situation.past)
         elif equilibrium:
             self._aim(horizon, equilibrium, situation)
-        return ("setpoint_unreachable",) * bool(equilibrium and equilibrium.unreachable)
+        return ("setpoint_unreachable",) if equilibrium and equilibrium.unreachable else ()
 
     def exchange(self, situation: Situation, plan: Passes | None) -> Task[Envelope]:
         """Run the plan's passes, and with them the search for the next step's equilibrium."""
-        model, following = self._model, situation.step + self._settings.control.delay + 1
-        upcoming = model.outlook.setpoint(following)
-        if upcoming is not None and situation.equilibrium is None and not self.equilibrium:
+        model = self._model
+        following = situation.step + self._settings.control.delay + 1
+        upcoming = model.outlook.reference.at(following)
+        if upcoming.asked and situation.equilibrium is None and not self.equilibrium:
             self.tracking = True
-        search, unsettled, renew = None, False, situation.renew
+        search = None
+        unsettled = False
+        renew = situation.renew
         if self.tracking:
             equilibrium = self._searcher()
             if equilibrium.want(upcoming):
-                unsettled, self._retargeted = following > self._retargeted + 1, following
+                is_jump = following > self._retargeted + 1  # and no step along a path
+                unsettled = is_jump and model.predictor.exact
+                self._retargeted = following
                 renew = renew or (model.drifting(equilibrium.wanted) != self.drifting).any()
             search = equilibrium.begin(situation, following)
-        envelope = Envelope(0, self.tracking, unsettled and model.predictor.exact, renew)
+        envelope = Envelope(0, self.tracking, unsettled, renew)
         envelope = yield from exchange(self._group, plan, search, envelope)
         self.tracking = bool(envelope.tracking)
         if search and search.done:
@@ -78,10 +91,10 @@ class Target:
         In real time the plant is waiting, so more is left to the steps; and so it is under noise,
         where the plant must confirm each move.
         """
-        equilibrium, exact = self._searcher(), self._model.accord.samples == np.inf
-        equilibrium.want(self._model.outlook.setpoint(step))
+        equilibrium = self._searcher()
+        equilibrium.want(self._model.outlook.reference.at(step))
         equilibrium.moving = True
-        for _ in range(3 if not exact else 10 if self._settings.realtime else 200):
+        for _ in range(self._most_searches):
             search = equilibrium.begin(situation, step)
             envelope = Envelope(0, True, equilibrium.moving)
             envelope = yield from exchange(self._group, None, search, envelope)
@@ -89,14 +102,22 @@ class Target:
             if not envelope.unsettled:
                 break
 
+    @property
+    def _most_searches(self) -> int:
+        if not self._model.agreed.exact:
+            return _SEARCHES_UNDER_NOISE
+        return _SEARCHES_IN_REAL_TIME if self._settings.realtime else _SEARCHES
+
     def _aim(self, horizon: Horizon, equilibrium: Equilibrium, situation: Situation) -> None:
         """Head for the equilibrium. An inexact one is not trusted to overrule a set-point.
 
         A terminal condition needs the dynamics that the equilibrium was found for. The infinite
         horizon has none, and takes the newest estimate of the disturbance.
         """
-        model, terminal = self._model, self._settings.control.terminal
-        states, offset = equilibrium.states, equilibrium.offset
+        model = self._model
+        terminal = self._settings.control.terminal
+        states = equilibrium.states
+        offset = equilibrium.offset
         if not model.predictor.exact and terminal != "equality":
             low, high = model.spec.bounds_at(situation.step)
             wanted = np.minimum(np.maximum(equilibrium.wanted, low), high)
@@ -107,8 +128,9 @@ class Target:
 
     def _aim_at(self, horizon: Horizon, equilibrium: Array, past: Array) -> None:
         """Trust the user's equilibrium: the constant term is whatever makes it one."""
-        model, settings = self._model, self._settings
-        states, offset = equilibrium[: model.n], model.predictor.offset
-        if not (settings.control.on_path or settings.spec.disturbances):
+        model = self._model
+        states = equilibrium[: model.n]
+        offset = model.predictor.offset
+        if model.outlook.reference.rest is Rest.TRUSTED:
             offset = offset + states - model.predictor.predict(np.tile(equilibrium, (len(past), 1)))
         horizon.aim(states, equilibrium[model.inputs], offset)
