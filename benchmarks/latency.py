@@ -8,7 +8,7 @@ import numpy as np
 from harness import ROOT, local_run, saved
 from hosts import ENVIRONMENT, obstacle
 
-from netdeepc_ros.agent.messages import CONTROL, INPUT, MEASUREMENT, PLANT
+from netdeepc_ros.agent.messages import CONTROL, PLANT, Input, Measurement
 
 from .common import generated, scratch, show
 from .delay import slow_hosts, start_nodes
@@ -27,12 +27,12 @@ def simulated(size: int, delay: float) -> tuple[float, float]:
         began, spent = [0.0], [0.0]
 
         def call(message, now):
-            if message.kind == MEASUREMENT and not message.again:
+            if isinstance(message, Measurement) and not message.again:
                 began[0], spent[0] = now, 0.0
             start = time.thread_time()
             receive(message, now)
             spent[0] += time.thread_time() - start
-            answered = any(sent.kind == INPUT for sent in agent.outbox)
+            answered = any(isinstance(sent, Input) for sent in agent.outbox)
             if answered and agent.phase == CONTROL and agent.recorder.last.step >= 10:
                 waits.append(now - began[0])
                 work.append(spent[0])

@@ -6,22 +6,24 @@ from abc import abstractmethod
 
 import numpy as np
 
+from ..control.controller import state_lengths
+from ..core.arrays import Array
 from ..core.errors import NetdeepcError, RunError
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
-from ..solvers.base import BORDER, DUAL, PLAN, Malformed
+from ..solvers.base import Malformed
 from .collection import COLLECTION_EPOCH, Collector
+from .ledger import Ledger
 from .links import Greeting, Links
 from .machine import Machine
 from .mailbox import Mailbox
-from .messages import ABORT, ASK, COURSE, GOT, HELLO, MEET, SKIP, STATE, Message
+from .messages import MEET, Abort, Ask, Exchanged, Hello, Message, Receipt
 from .orders import network_number
 from .planning import Planner
 from .recorder import Recorder
 from .resend_timer import ResendTimer
 from .supervisor import Proposal, Supervisor
 
-_EXCHANGED = frozenset((STATE, PLAN, DUAL, BORDER, COURSE, SKIP))
 _UNSOLVED = (Malformed, ArithmeticError, np.linalg.LinAlgError)
 
 
@@ -31,16 +33,23 @@ class Agent(Machine):
     _planning: type[Planner] = Planner
 
     def __init__(self, settings: AgentSettings, run: int, log: Log | None) -> None:
-        spec, degree, realtime = settings.spec, len(settings.neighbours), settings.realtime
+        spec = settings.spec
         super().__init__(spec.name, run, network_number(settings.fingerprint))
-        resend = ResendTimer(settings.sample_time if realtime else math.inf)
-        self.settings, self.phase = settings, MEET
+        self.settings = settings
+        self.phase = MEET
         self.recorder = Recorder(spec, self.records)
         self.links = Links(settings, self)
-        mailboxes = [Mailbox(self, degree, resend, realtime=realtime) for _ in range(2)]
-        self.collector = Collector(settings, log, self, mailboxes[0])
-        self.planner = self._planning(settings, self, mailboxes[1], self.recorder)
-        self.supervisor = Supervisor(spec, spec.u_safe if realtime else spec.u_nominal)
+        self.supervisor = Supervisor(spec, settings.first_inputs)
+        self.ledger = Ledger(settings, self.supervisor)
+        resend = ResendTimer(settings.sample_time if settings.realtime else math.inf)
+
+        def mailbox(public: int) -> Mailbox:
+            degree = len(settings.neighbours)
+            return Mailbox(self, degree, public, resend, realtime=settings.realtime)
+
+        self.collector = Collector(settings, log, self, mailbox(len(spec.states)))
+        for_plans = mailbox(state_lengths(settings, spec.name)[0])
+        self.planner = self._planning(settings, self, for_plans, self.recorder, self.ledger)
 
     @property
     def busy(self) -> bool:
@@ -51,31 +60,33 @@ class Agent(Machine):
             return
         links = self.links
         try:
-            if message.kind == HELLO:
+            if isinstance(message, Hello):
                 if greeting := links.greet(message, now):
                     self._greeted(greeting, now)
-            elif links.runs.get(message.sender) != message.run:
-                self._from_outside(message, now)
-            else:
+            elif links.runs.get(message.sender) == message.run:
                 links.heard[message.sender] = now
-                part = self.collector if message.epoch == COLLECTION_EPOCH else self.planner
-                if message.kind not in _EXCHANGED:
-                    self._from_neighbour(message, part.mailbox, now)
-                elif part.receive(message, now):
-                    self._proceed(now)
+                self._from_neighbour(message, now)
+            else:
+                self._from_outside(message, now)
         except Exception as error:
             self._trouble(error)
 
-    def _from_neighbour(self, message: Message, mailbox: Mailbox, now: float) -> None:
-        if message.kind == ASK:
-            if not mailbox.answer(message):
+    def _from_neighbour(self, message: Message, now: float) -> None:
+        if isinstance(message, Exchanged):
+            if self._part(message.epoch).receive(message, now):
+                self._proceed(now)
+        elif isinstance(message, Ask):
+            if not self._part(message.epoch).mailbox.answer(message):
                 self._asked_early(message, now)
-        elif message.kind == GOT:
-            mailbox.forget(message)
-        elif message.kind == ABORT:
+        elif isinstance(message, Receipt):
+            self._part(message.epoch).mailbox.forget(message)
+        elif isinstance(message, Abort):
             self._obey_abort(message)
         else:
             self._from_outside(message, now)
+
+    def _part(self, epoch: int) -> Collector | Planner:
+        return self.collector if epoch == COLLECTION_EPOCH else self.planner
 
     def advance(self, now: float) -> None:
         if self.done:
@@ -106,6 +117,10 @@ class Agent(Machine):
                 )
             )
 
+    def _decide_collected(self, inputs: Array) -> Proposal:
+        """Put the collector's inputs to the supervisor."""
+        return self.supervisor.decide((inputs, ()), self.ledger.collect())
+
     def _decide_planned(self, step: int) -> Proposal:
         """Put the planner's proposal, and any fault that it has found, to the supervisor."""
         proposal = self.planner.propose(step)
@@ -113,7 +128,7 @@ class Agent(Machine):
             self.supervisor.keep_to(self.planner.spec)
         if self.planner.fault and self.supervisor.trip(self.planner.fault):
             self.recorder.say("error", f"fault: {self.planner.fault}; the safe input holds")
-        return self.supervisor.decide(proposal)
+        return self.supervisor.decide(proposal, self.ledger.spend(step))
 
     @abstractmethod
     def _on_time(self, now: float) -> float:
@@ -134,5 +149,5 @@ class Agent(Machine):
     def _unsolved(self, error: Exception) -> None:
         """A step or a set-up has failed on a malformed message, or on rounding errors."""
 
-    def _asked_early(self, ask: Message, now: float) -> None:
+    def _asked_early(self, ask: Ask, now: float) -> None:
         """A neighbour waits for a message that this agent has not sent yet."""

@@ -5,6 +5,7 @@ from collections import deque
 
 import numpy as np
 
+from ..control.controller import STATE
 from ..control.excitation import Excitation
 from ..core.arrays import Array
 from ..logs.log import Log
@@ -12,7 +13,7 @@ from ..scenario.model import AgentSettings, Scenario
 from ..solvers.base import Task
 from .machine import Machine
 from .mailbox import Mailbox
-from .messages import STATE, Message
+from .messages import Exchanged, Report
 from .records import Sample
 
 COLLECTION_EPOCH = 0  # no group of solvers has this number
@@ -35,8 +36,10 @@ class Collector:
     def __init__(
         self, settings: AgentSettings, log: Log | None, owner: Machine, mailbox: Mailbox
     ) -> None:
-        self._settings, spec = settings, settings.spec
-        self._owner, self.mailbox = owner, mailbox
+        self._settings = settings
+        spec = settings.spec
+        self._owner = owner
+        self.mailbox = mailbox
         self.samples = planned_samples(settings)
         self._excitation = Excitation(settings)
         self._columns = log.columns if log else settings.columns
@@ -108,11 +111,11 @@ class Collector:
         self._rows.append(row)
         self._owner.records.append(Sample(index, row))
 
-    def receive(self, message: Message, now: float) -> bool:
+    def receive(self, message: Exchanged, now: float) -> bool:
         """Take in a neighbour's state. Return whether the row is now complete."""
         columns = self._settings.slices[message.sender], self._settings.input_slices[message.sender]
         size = sum(part.stop - part.start for part in columns)
-        if message.kind == STATE and len(message.data) == size:
+        if isinstance(message, Report) and len(message.data) == size:
             complete = self.mailbox.deliver(message, now)
             self._go_on(now)
             return complete
@@ -120,7 +123,8 @@ class Collector:
         return False
 
     def log(self) -> Log:
-        columns, earlier = self._columns, self._earlier
+        columns = self._columns
+        earlier = self._earlier
         steps = np.array(self._steps, dtype=np.int64)
         values = np.array(self._rows).reshape(len(steps), len(columns))
         if earlier is None:

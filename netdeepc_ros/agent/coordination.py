@@ -3,7 +3,6 @@
 Both travel in each agent's heartbeat, a hello that it sends to its neighbours again and again.
 """
 
-import json
 import math
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from ..scenario.model import AgentSettings
 from .links import Greeting, Links
 from .machine import Machine
 from .membership import Membership
-from .messages import ORDERS, Message
+from .messages import NewOrders
 from .orders import Orders
 from .recorder import Recorder
 
@@ -34,14 +33,22 @@ class Coordination:
     def __init__(
         self, settings: AgentSettings, owner: Machine, links: Links, recorder: Recorder
     ) -> None:
-        self._settings, self._owner, self._links, self._recorder = settings, owner, links, recorder
+        self._settings = settings
+        self._owner = owner
+        self._links = links
+        self._recorder = recorder
         self._silence = min(max(8 * settings.sample_time, 0.15), 3.0)  # until a neighbour is lost
         self._membership = Membership(owner.name, settings.topology, owner.run)
         self._island = settings.topology.island(owner.name)
-        self._epoch, self._size = 0, len(self._island.states)
-        self._repeats, self._started, self._ordering = 0, math.inf, False
+        self._epoch = 0
+        self._size = len(self._island.states)
+        self._repeats = 0
+        self._started = math.inf
+        self._ordering = False
         self._news_at = -math.inf
-        self.orders, self.changed, self.wake = Orders(), True, -math.inf
+        self.orders = Orders()
+        self.changed = True
+        self.wake = -math.inf
 
     def give(self, orders: Orders) -> None:
         """Take orders that arise at this agent, which therefore announces them to all."""
@@ -50,20 +57,23 @@ class Coordination:
 
     def _merge(self, orders: Orders) -> None:
         if (merged := self.orders.merged(orders)) != self.orders:
-            self.orders, self.wake = merged, -math.inf
+            self.orders = merged
+            self.wake = -math.inf
 
-    def hear_orders(self, message: Message) -> None:
-        try:
-            self._merge(Orders.parse(json.loads(message.text)))
-        except (ValueError, TypeError, RecursionError):
+    def hear_orders(self, message: NewOrders) -> None:
+        if orders := Orders.read(message):
+            self._merge(orders)
+        else:
             self._owner.dropped["malformed"] += 1
 
     def hear_heartbeat(self, greeting: Greeting, now: float, *, check_clock: bool) -> None:
-        name, content = greeting.sender, greeting.content
+        name = greeting.sender
+        content = greeting.content
         if "entries" not in content:
             return
         try:
-            orders, offset = Orders.parse(content["orders"]), abs(content["now"] - now)
+            orders = Orders.parse(content["orders"])
+            offset = abs(content["now"] - now)
             news = self._membership.merge(content["entries"], content.get("digest"))
         except (ValueError, TypeError, KeyError, AttributeError):
             self._owner.dropped["malformed"] += 1
@@ -74,12 +84,10 @@ class Coordination:
         self._merge(orders)
         if news:
             # News that comes at the same moment goes on in one heartbeat.
-            self.changed, self.wake, self._news_at, self._repeats = (
-                True,
-                min(self.wake, now),
-                now,
-                -1,
-            )
+            self.changed = True
+            self.wake = min(self.wake, now)
+            self._news_at = now
+            self._repeats = -1
 
     def meeting(self, now: float) -> bool:
         """Whether agents are still being heard of for the first time, before any start."""
@@ -88,7 +96,8 @@ class Coordination:
 
     def absent(self) -> list[str]:
         """The agents of this island that cannot take part, or have lost a link."""
-        island, group = self._island, self._membership.group()[0]
+        island = self._island
+        group = self._membership.group()[0]
         if group is island:
             return []
         cut_off = [a for a in group.states if group.neighbours[a] != island.neighbours[a]]
@@ -102,7 +111,8 @@ class Coordination:
             return None
         if announce and len(group.states) != self._size:
             self._recorder.say("info", f"regrouping as {len(group.states)} of the network's agents")
-        self._epoch, self._size = epoch, len(group.states)
+        self._epoch = epoch
+        self._size = len(group.states)
         return group, epoch
 
     @property
@@ -111,7 +121,8 @@ class Coordination:
         return self._epoch != 0
 
     def forget_group(self) -> None:
-        self._epoch, self.changed = 0, True
+        self._epoch = 0
+        self.changed = True
 
     def leave_group(self) -> None:
         """Make the whole group set up its solver afresh."""
@@ -131,13 +142,14 @@ class Coordination:
     def beat(self, now: float, condition: Condition) -> None:
         """Send a heartbeat, if one is due or there is news."""
         if self._membership.announce(None if condition.faulty else sorted(self._links.heard)):
-            self.changed, self.wake = True, -math.inf
+            self.changed = True
+            self.wake = -math.inf
         if now < self.wake:
             return
         self._repeats = 0 if self.wake == -math.inf else self._repeats + 1
         often_enough = self._silence >= 8 * self._settings.sample_time
         slow = condition.stepping and often_enough and self._repeats > _REPEATS
-        self.wake = now + max(self._silence / 5, _SLOW_HEARTBEAT * slow)
+        self.wake = now + max(self._silence / 5, _SLOW_HEARTBEAT if slow else 0.0)
         waiting = condition.prepared and not self.orders.start and not self.meeting(now)
         self._links.hello(
             entries=self._membership.outgoing(),
@@ -146,5 +158,5 @@ class Coordination:
             now=now,
             prepared=waiting and not self.absent(),
         )
-        if self._ordering:  # on a topic of its own, which reaches islands and passes cut links
-            self._owner.broadcast(ORDERS, json.dumps(self.orders))
+        if self._ordering:
+            self._owner.announce(self.orders)

@@ -7,7 +7,7 @@ from ..core.errors import InputError, listed
 from ..scenario.model import AgentSettings
 from ..solvers.base import EVERY_NEIGHBOUR
 from .machine import Machine
-from .messages import HELLO, Message
+from .messages import Hello
 
 
 class Greeting(NamedTuple):
@@ -22,7 +22,8 @@ class Links:
     """``runs`` holds the run of each paired neighbour, and ``heard`` when it last spoke."""
 
     def __init__(self, settings: AgentSettings, owner: Machine) -> None:
-        self._settings, self._owner = settings, owner
+        self._settings = settings
+        self._owner = owner
         self.runs: dict[str, int] = {}
         self.heard: dict[str, float] = {}
 
@@ -31,16 +32,19 @@ class Links:
         return [name for name in self._settings.neighbours if name not in self.heard]
 
     def hello(self, to: str = EVERY_NEIGHBOUR, **extra: Any) -> None:
-        settings, owner = self._settings, self._owner
+        settings = self._settings
+        owner = self._owner
         unknown = [name for name in self.absent if to in (name, EVERY_NEIGHBOUR)]
         text = json.dumps({"scenario": settings.fingerprint, "unknown": unknown, **extra})
-        owner.outbox.append(Message(HELLO, owner.name, to, owner.run, text=text))
+        owner.outbox.append(Hello(owner.name, to, owner.run, text))
 
-    def greet(self, message: Message, now: float) -> Greeting | None:
+    def greet(self, message: Hello, now: float) -> Greeting | None:
         """Read a hello, and pair with its sender if that agrees on the scenario."""
-        name, owner, mine = message.sender, self._owner, self._settings.fingerprint
+        name = message.sender
+        owner = self._owner
+        mine = self._settings.fingerprint
         try:
-            content = json.loads(message.text)
+            content = json.loads(message.content)
             differing = [key for key in mine if content["scenario"].get(key) != mine[key]]
             stranger = owner.name in content["unknown"]
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
@@ -66,7 +70,8 @@ class Links:
         if message.run < paired or (message.run > paired and self._settings.realtime):
             owner.dropped["stale"] += 1
             return None
-        self.runs[name], self.heard[name] = message.run, now
+        self.runs[name] = message.run
+        self.heard[name] = now
         if stranger:
             self.hello(name)
         return Greeting(name, content)

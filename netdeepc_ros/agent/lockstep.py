@@ -8,17 +8,18 @@ from ..scenario.model import AgentSettings
 from .base import Agent
 from .links import Greeting, fell_silent, never_appeared
 from .messages import (
-    ABORT,
     COLLECT,
     CONTROL,
     END,
     LEARN,
-    MEASUREMENT,
     MEET,
     PLANT,
-    READY,
+    Abort,
+    Ask,
+    Input,
+    Measurement,
     Message,
-    input_message,
+    Ready,
 )
 from .supervisor import Proposal, Trigger
 
@@ -35,19 +36,23 @@ class LockstepAgent(Agent):
     ) -> None:
         super().__init__(settings, run, log)
         self._control = control
-        self._request: Message | None = None  # the plant's latest measurement
-        self._position, self._length = (-1, 0), len(settings.spec.measured)
-        self._answer: Message | None = None
+        self._request: Measurement | None = None  # the plant's latest measurement
+        self._position = -1, 0  # its phase and step
+        self._length = len(settings.spec.measured)
+        self._answer: Input | Ready | None = None
         self._decided: Proposal = self.supervisor.applied, ()
-        self._started = self._plant_heard = math.inf
+        self._started = math.inf
+        self._plant_heard = math.inf
         self._shown: dict[str, float] = {}
         self.supervisor.handle(Trigger.START)  # there is no operator, and no sensor that can fail
         self.supervisor.handle(Trigger.HEALTHY)
 
     def _on_time(self, now: float) -> float:
-        timeout, absent = self.settings.timeout, self.links.absent
+        timeout = self.settings.timeout
+        absent = self.links.absent
         if self._started == math.inf:
-            self._started = self._plant_heard = now
+            self._started = now
+            self._plant_heard = now
         if absent and now > self._started + timeout:
             raise RunError(never_appeared(absent, timeout))
         missing = self.collector.mailbox.missing | self.planner.mailbox.missing
@@ -73,8 +78,10 @@ class LockstepAgent(Agent):
     def _unsolved(self, error: Exception) -> None:
         self.finish(RunError(f"agent '{self.name}' could not solve: {error}"))
 
-    def _asked_early(self, ask: Message, now: float) -> None:
-        name = ask.sender
+    def _asked_early(self, ask: Ask, now: float) -> None:
+        self._show_life(ask.sender, now)
+
+    def _show_life(self, name: str, now: float) -> None:
         if now > self._shown.get(name, self._started) + _SIGN_OF_LIFE * self.settings.timeout:
             self._shown[name] = now
             self.links.hello(name)
@@ -83,31 +90,36 @@ class LockstepAgent(Agent):
         latest = self._request
         if message.sender != PLANT or (latest and message.run != latest.run):
             self.dropped["stale"] += 1
-        elif message.kind == ABORT:
+        elif isinstance(message, Abort):
             self._obey_abort(message)
-        elif message.kind != MEASUREMENT or len(message.data) != self._length:
+        elif not isinstance(message, Measurement) or len(message.data) != self._length:
             self.dropped["malformed"] += 1
         else:
-            self._plant_heard, position = now, (message.phase, message.step)
+            self._plant_heard = now
+            position = (message.phase, message.step)
             if position > self._position:
-                self._request, self._answer = message, None
-                self._position, self.phase = position, position[0]
+                self._request = message
+                self._answer = None
+                self._position = position
+                self.phase = message.phase
                 self._act(message, now)
                 self._proceed(now)
             elif position == self._position and self._answer:
                 self.outbox.append(self._answer.repeated(PLANT))
             else:
-                self._asked_early(message, now)
+                self._show_life(PLANT, now)
 
-    def _act(self, request: Message, now: float) -> None:
+    def _act(self, request: Measurement, now: float) -> None:
         """Set the part to work whose phase it is."""
-        step, values, supervisor = request.step, request.data, self.supervisor
+        step = request.step
+        values = request.data
+        supervisor = self.supervisor
         if self.phase == CONTROL:
             if self.settings.control.delay:
                 self._decided = self._decide_planned(step)
             self.planner.measure(step, step, values, supervisor.applied, now)
         elif self.phase == COLLECT:
-            supervisor.decide((self.collector.excite(values), ()))
+            self._decide_collected(self.collector.excite(values))
             self.collector.sample(step, request.episode, values, supervisor.applied, now)
         elif self.phase == LEARN:
             self.planner.learn(self.collector.log(), now)
@@ -116,7 +128,8 @@ class LockstepAgent(Agent):
                 self.planner.regroup(self.settings.topology.island(self.name), _EPOCH, 0, now)
 
     def _proceed(self, now: float) -> None:
-        request, phase = self._request, self.phase
+        request = self._request
+        phase = self.phase
         if self._answer or not request:
             return
         if phase == CONTROL:
@@ -126,19 +139,26 @@ class LockstepAgent(Agent):
             if not self.busy:
                 self._send_input(request)
         elif not self.busy and not self.links.absent:
-            self._answer = Message(READY, self.name, PLANT, self.run, round_=phase)
+            self._answer = Ready(self.name, PLANT, self.run, phase)
             self.outbox.append(self._answer)
             if phase == END:
                 self.finish()
 
-    def _end_step(self, request: Message) -> None:
+    def _end_step(self, request: Measurement) -> None:
         step = request.step
         inputs, flags = self._decided if self.settings.control.delay else self._decide_planned(step)
         self._send_input(request)
         self.recorder.step(step, 0, request.data, inputs, 0.0, self.planner.step_fields(flags))
 
-    def _send_input(self, request: Message) -> None:
-        inputs, samples = self.supervisor.applied, self.collector.samples
-        self._answer = input_message(self.name, self.run, request.step, inputs, self.phase, samples)
-        self._answer.again = request.again  # tells the plant that its first message was lost
+    def _send_input(self, request: Measurement) -> None:
+        self._answer = Input(
+            self.name,
+            PLANT,
+            self.run,
+            self.supervisor.applied,
+            step=request.step,
+            phase=self.phase,
+            samples=self.collector.samples,
+            again=request.again,  # tells the plant that its first message was lost
+        )
         self.outbox.append(self._answer)

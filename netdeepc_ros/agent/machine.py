@@ -1,11 +1,14 @@
 """What a host (a ROS node, or the local network) needs from an agent or the plant."""
 
+import json
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
 
 from ..core.errors import InputError, NetdeepcError, RunError
-from .messages import ABORT, Message, announcement
+from ..solvers.base import EVERY_NEIGHBOUR
+from .messages import Abort, Message, NewOrders
+from .orders import Orders
 from .records import Ended, Record
 
 
@@ -18,7 +21,9 @@ class Machine(ABC):
     """
 
     def __init__(self, name: str, run: int, network: int) -> None:
-        self.name, self.run, self.network = name, run, network
+        self.name = name
+        self.run = run
+        self.network = network
         self.outbox: list[Message] = []
         self.records: list[Record] = []
         self.dropped: Counter[str] = Counter()
@@ -41,15 +46,20 @@ class Machine(ABC):
         """End for good. With ``spread``, a failure ends the others too."""
         if self.done:
             return
-        self.done, self.failure, self.wake = True, failure, math.inf
+        self.done = True
+        self.failure = failure
+        self.wake = math.inf
         status, text = (failure.exit_status, str(failure)) if failure else (0, "")
         if failure and spread:
-            self.broadcast(ABORT, text, status)
+            abort = Abort(self.name, EVERY_NEIGHBOUR, self.run, self.network, status, text)
+            self.outbox.append(abort)
         self.records.append(Ended(status, text, dict(self.dropped)))
 
-    def broadcast(self, kind: str, text: str, status: int = 0) -> None:
-        self.outbox.append(announcement(kind, self.name, self.run, self.network, text, status))
+    def announce(self, orders: Orders) -> None:
+        """Tell every machine of the run, on a topic that reaches islands and passes cut links."""
+        text = json.dumps(orders)
+        self.outbox.append(NewOrders(self.name, EVERY_NEIGHBOUR, self.run, self.network, text))
 
-    def _obey_abort(self, message: Message) -> None:
-        kind = InputError if message.status == InputError.exit_status else RunError
-        self.finish(kind(message.text))
+    def _obey_abort(self, abort: Abort) -> None:
+        kind = InputError if abort.status == InputError.exit_status else RunError
+        self.finish(kind(abort.reason))

@@ -5,184 +5,204 @@ nothing. A message that is overdue is asked for again, and its sender repeats it
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
+from ..control.controller import STATE
 from ..control.reports import keep
 from ..core.arrays import Array
-from ..solvers.base import EVERY_NEIGHBOUR, PAUSE, Awaited, Task
+from ..solvers.base import EVERY_NEIGHBOUR, Awaited, Task
+from ..solvers.driver import Driver
 from .machine import Machine
-from .messages import ASK, GOT, STATE, Message
+from .messages import SHARES, Ask, Exchanged, Mention, Receipt, Report, Share
 from .resend_timer import ResendTimer
 
 SETUP = -1  # the step under which a group's set-up is filed
 _LARGE = 20_000  # numbers from which a message gets a receipt, so that neither end keeps it
 _MAX_FOLDERS = 300
 _MAX_ROUND_LEAD = 1000
-_Folder = dict[Awaited, Message]
+_Folder = dict[Awaited, Exchanged]
 
 
 class Mailbox:
-    """``messages`` and ``hops`` count the solver's traffic in the present step.
+    """The ``Port`` of an agent's coroutines. Only in ``realtime`` does it stop at a ``PAUSE``.
 
-    ``moved`` is when the coroutine last ran, and ``longest_wait`` the longest that it has waited.
-    Only in ``realtime`` does it stop at a ``PAUSE``.
+    Args:
+        owner: Through whose outbox it sends.
+        degree: The number of neighbours.
+        public: How many numbers of a report are no inputs.
+
+    Attributes:
+        messages, hops: Count the solver's traffic in the present step.
+        moved: When the coroutine last ran.
+        longest_wait: The longest that it has waited.
+        ask_at: When ``ask`` is due.
     """
 
-    def __init__(self, owner: Machine, degree: int, resend: ResendTimer, *, realtime: bool) -> None:
-        self._realtime, self._reports = realtime, dict[int, Message]()
-        self.moved = self.longest_wait = 0.0
-        self._owner, self._degree, self._resend = owner, degree, resend
+    def __init__(
+        self, owner: Machine, degree: int, public: int, resend: ResendTimer, *, realtime: bool
+    ) -> None:
+        self._owner = owner
+        self._degree = degree
+        self._public = public
+        self._resend = resend
+        self._realtime = realtime
+        self._reports: dict[int, Report] = {}
         self._received: dict[tuple[int, int], _Folder] = {}
         self._kept: dict[tuple[int, int], _Folder] = {}
         self._inbox: _Folder = {}
         self._sent: _Folder = {}
-        self._task: Task[Any] | None = None
-        self._awaited: Sequence[Awaited] = ()
-        self._epoch, self._step, self._asks = 0, SETUP, 0
+        self._driver: Driver | None = None
+        self._asks = 0
+        self._open(0, SETUP)
         self.borders: dict[str, list[Array]] = {}
-        self.missing: set[Awaited] = set()
+        self.clock = 0
+        self.moved = 0.0
         self.ask_at = math.inf
-        self.messages = self.hops = self.clock = self.round = 0
+
+    def _open(self, epoch: int, step: int) -> None:
+        self._epoch = epoch
+        self._step = step
+        self.round = 0
+        self.rounds_across = 0
+        self.messages = 0
+        self.hops = 0
+        self.longest_wait = 0.0
 
     @property
     def busy(self) -> bool:
-        return self._task is not None
+        return self._driver is not None
+
+    @property
+    def missing(self) -> set[Awaited]:
+        return self._driver.missing if self._driver else set()
 
     def start(self, task: Task[Any], epoch: int, step: int, now: float) -> None:
         """Drop any coroutine that still runs, and run this one as far as it goes."""
-        before, folder = (self._epoch, self._step), (epoch, step)
-        self._epoch, self._step, self.messages, self.hops = epoch, step, 0, 0
-        self.round, self.moved, self.longest_wait = 0, now, 0.0
-        self._inbox, self._sent = self._received.pop(folder, {}), {}
+        before = self._epoch, self._step
+        self._open(epoch, step)
+        self._inbox = self._received.pop((epoch, step), {})
+        self._sent = {}
         # A neighbour is at most one step behind, or else still in the set-up.
-        kept = self._kept
         self._kept = {
-            (epoch, SETUP): kept.get((epoch, SETUP), {}),
-            before: kept.get(before, {}),
-            folder: self._sent,
+            (epoch, SETUP): self._kept.get((epoch, SETUP), {}),
+            before: self._kept.get(before, {}),
+            (epoch, step): self._sent,
         }
-        self._task = task
-        self._resume(None, now)
+        self._resume(Driver(task, self._inbox, self._take, pausing=self._realtime), now)
 
     def cancel(self) -> None:
-        self._task, self.missing, self.ask_at = None, set(), math.inf
+        self._driver = None
+        self.ask_at = math.inf
 
     def send(self, to: str, kind: str, round_: int, data: Array) -> None:
         owner = self._owner
-        message = Message(
-            kind, owner.name, to, owner.run, self._epoch, self._step, round_, data, self.hops + 1
-        )
+        tags = owner.name, to, owner.run, data, self._epoch, self._step
+        message: Exchanged
+        if kind == STATE:
+            message = Report(*tags, self._public)
+        else:
+            message = SHARES[kind](*tags, round_, self.hops + 1)
+            self.messages += self._degree if to == EVERY_NEIGHBOUR else 1
         self._sent[to, kind, round_] = message
         owner.outbox.append(message)
-        if kind != STATE:
-            self.messages += self._degree if to == EVERY_NEIGHBOUR else 1
 
     def report(self, epoch: int, step: int, data: Array) -> None:
-        """Send the neighbours a state that belongs to no coroutine, and keep a copy."""
+        """Send the neighbours a report that belongs to no coroutine, and keep a copy."""
         owner = self._owner
-        message = Message(STATE, owner.name, EVERY_NEIGHBOUR, owner.run, epoch, step, 0, data, 1)
-        keep(self._reports, step, message)
-        owner.outbox.append(message)
+        report = Report(owner.name, EVERY_NEIGHBOUR, owner.run, data, epoch, step, self._public)
+        keep(self._reports, step, report)
+        owner.outbox.append(report)
 
-    def supply(self, report: Message, now: float) -> None:
-        """End a wait for its sender's state, whichever step that was for."""
-        if (key := (report.sender, STATE, 0)) in self.missing:
-            self._take(key, report, now)
+    def supply(self, report: Report, now: float) -> None:
+        """End a wait for its sender's report, whichever step that was for."""
+        if self._driver and report.key in self._driver.missing:
+            self._hand_over(self._driver, report.key, report, now)
 
-    def _take(self, key: Awaited, message: Message, now: float) -> bool:
-        self._inbox[key] = message
-        self.missing.remove(key)
-        if self._asks:
-            self._resend.learn(was_lost=message.again)
-        if self.missing:
-            return False
-        self.longest_wait = max(self.longest_wait, now - self.moved)
-        self._resume(self._collect(), now)
-        return self._task is None
-
-    def deliver(self, message: Message, now: float) -> bool:
+    def deliver(self, message: Exchanged, now: float) -> bool:
         """Take in a message. Return whether it let the coroutine run to its end."""
-        key = message.sender, message.kind, message.round
+        key = message.key
+        driver = self._driver
         if message.step != self._step or message.epoch != self._epoch:
             self._file(key, message)
-        elif key in self.missing:
-            return self._take(key, message, now)
-        elif message.round > len(self._sent) + _MAX_ROUND_LEAD:
+        elif driver and key in driver.missing:
+            self._hand_over(driver, key, message, now)
+            return driver.done
+        elif abs(key[2]) > len(self._sent) + _MAX_ROUND_LEAD:
             self._owner.dropped["malformed"] += 1
         else:
             self._inbox.setdefault(key, message)
         return False
 
-    def _file(self, key: Awaited, message: Message) -> None:
+    def _hand_over(self, driver: Driver, key: Awaited, message: Exchanged, now: float) -> None:
+        self._inbox[key] = message
+        if self._asks:
+            self._resend.learn(was_lost=message.again)
+        if driver.arrived(key):
+            self.longest_wait = max(self.longest_wait, now - self.moved)
+            self._resume(driver, now)
+
+    def _file(self, key: Awaited, message: Exchanged) -> None:
         """Keep a message that came early."""
         late = message.epoch == self._epoch and message.step < self._step
-        if late or message.round > _MAX_ROUND_LEAD:
-            self._owner.dropped["stale"] += not message.again
+        if late or abs(key[2]) > _MAX_ROUND_LEAD:
+            if not message.again:
+                self._owner.dropped["stale"] += 1
             return
         self._received.setdefault((message.epoch, message.step), {}).setdefault(key, message)
         if len(self._received) > _MAX_FOLDERS:
-            self._owner.dropped["stale"] += len(self._received.pop(next(iter(self._received))))
+            oldest = self._received.pop(next(iter(self._received)))
+            self._owner.dropped["stale"] += len(oldest)
 
-    def _collect(self) -> list[Array]:
-        arrays = []
-        for key in self._awaited:
-            message = self._inbox[key]
-            if message.hops > self.hops and message.kind != STATE:
-                self.hops = message.hops
-            arrays.append(message.data)
-            if message.data.size > _LARGE and message.to != EVERY_NEIGHBOUR:
-                del self._inbox[key]
-                self._mention(GOT, key)
-        return arrays
+    def _take(self, key: Awaited) -> Array:
+        message = self._inbox[key]
+        if isinstance(message, Share) and message.hops > self.hops:
+            self.hops = message.hops
+        if message.data.size > _LARGE and message.to != EVERY_NEIGHBOUR:
+            del self._inbox[key]
+            self._mention(Receipt, key)
+        return message.data
 
-    def _resume(self, arrays: Any, now: float) -> None:
-        task, self._task, self.ask_at, self.moved = self._task, None, math.inf, now
-        while task:
-            try:
-                self._awaited = task.send(arrays)
-            except StopIteration:
-                self.missing = set()
-                return
-            self.missing = {*self._awaited}.difference(self._inbox)
-            if self.missing or (self._realtime and self._awaited is PAUSE):
-                self._task, self._asks = task, 0
-                self.ask_at = now + self._resend.first if self.missing else now
-                if self.ask_at < self._owner.wake:
-                    self._owner.wake = self.ask_at
-                return
-            arrays = self._collect()
+    def _resume(self, driver: Driver, now: float) -> None:
+        self.cancel()  # and so it stays, if the coroutine ends or fails
+        self.moved = now
+        driver.resume()
+        if driver.done:
+            return
+        self._driver = driver
+        self._asks = 0
+        self.ask_at = now + self._resend.first if driver.missing else now
+        if self.ask_at < self._owner.wake:
+            self._owner.wake = self.ask_at
 
     def ask(self, now: float) -> None:
         """Ask again for what is missing, if it is time. Go on after a pause."""
-        if now < self.ask_at:
+        driver = self._driver
+        if now < self.ask_at or not driver:
             return
-        if not self.missing:
-            self._resume([], now)
+        if not driver.missing:
+            self._resume(driver, now)
             return
-        for key in sorted(self.missing):
-            self._mention(ASK, key)
+        for key in sorted(driver.missing):
+            self._mention(Ask, key)
         self._asks += 1
         self.ask_at = now + self._resend.after(self._asks)
 
-    def _mention(self, kind: str, key: Awaited) -> None:
-        owner, (sender, subject, round_) = self._owner, key
-        epoch, step = self._epoch, self._step
-        owner.outbox.append(
-            Message(kind, owner.name, sender, owner.run, epoch, step, round_, text=subject)
-        )
+    def _mention(self, record: type[Mention], key: Awaited) -> None:
+        owner = self._owner
+        sender, subject, round_ = key
+        tags = self._epoch, self._step, round_, subject
+        owner.outbox.append(record(owner.name, sender, owner.run, *tags))
 
-    def forget(self, receipt: Message) -> None:
+    def forget(self, receipt: Receipt) -> None:
         sent = self._kept.get((receipt.epoch, receipt.step), {})
-        sent.pop((receipt.sender, receipt.text, receipt.round), None)
+        sent.pop((receipt.sender, receipt.subject, receipt.round), None)
 
-    def answer(self, ask: Message) -> bool:
+    def answer(self, ask: Ask) -> bool:
         """Send again what a neighbour asks for. Return whether it had been sent before."""
         sent = self._kept.get((ask.epoch, ask.step), {})
-        message = sent.get((ask.sender, ask.text, ask.round)) or sent.get(
-            (EVERY_NEIGHBOUR, ask.text, ask.round)
-        )
-        if ask.text == STATE:
+        message = sent.get((ask.sender, ask.subject, ask.round))
+        message = message or sent.get((EVERY_NEIGHBOUR, ask.subject, ask.round))
+        if ask.subject == STATE:
             message = message or self._reports.get(ask.step)
         if message:
             self._owner.outbox.append(message.repeated(ask.sender))

@@ -22,17 +22,21 @@ Entry = tuple[int, list[str] | None]
 
 class Membership:
     def __init__(self, name: str, topology: Topology, run: int) -> None:
-        self._name, self._topology = name, topology
+        self._name = name
+        self._topology = topology
         self.entries: dict[str, Entry] = {}
         self._fresh: dict[str, int] = {}
         self._group: tuple[Topology, int] | None = None
-        self.digest, self._at_odds = 0, False
+        self.digest = 0
+        self._at_odds = False
         self._set(name, (run, None))
 
     def _set(self, name: str, entry: Entry) -> None:
         for version, _ in filter(None, (self.entries.get(name), entry)):
             self.digest ^= zlib.crc32(hashlib.sha256(f"{name} {version}".encode()).digest())
-        self.entries[name], self._fresh[name], self._group = entry, _REPEATS, None
+        self.entries[name] = entry
+        self._fresh[name] = _REPEATS
+        self._group = None
 
     def outgoing(self) -> dict[str, Entry]:
         """The entries for the next heartbeat."""

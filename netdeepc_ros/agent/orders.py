@@ -4,12 +4,13 @@ Each order is the time at which it was last given. Copies merge by taking the la
 agents agree in the end whatever the order of arrival, and no start can undo an emergency stop.
 """
 
+import json
 import math
 import zlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from .messages import COLLECT, CONTROL, END, LEARN, MEET
+from .messages import COLLECT, CONTROL, END, LEARN, MEET, NewOrders
 
 _LEAD = 0.3  # seconds from a start to the first input, for the order to spread
 _LEARNING = 1.0  # seconds between collection and control, unless an agent needs longer
@@ -33,9 +34,19 @@ class Orders(NamedTuple):
 
     @classmethod
     def parse(cls, values: Any) -> "Orders":
-        if len(values) != len(cls._fields) or not all(type(value) is int for value in values):
+        """From decoded JSON. Raises ValueError."""
+        fits = isinstance(values, list) and len(values) == len(cls._fields)
+        if not (fits and all(type(value) is int for value in values)):
             raise ValueError("not a set of orders")
         return cls(*values)
+
+    @classmethod
+    def read(cls, message: NewOrders) -> "Orders | None":
+        """None if the message is malformed."""
+        try:
+            return cls.parse(json.loads(message.orders))
+        except (ValueError, RecursionError):
+            return None
 
     @property
     def latched(self) -> bool:
@@ -81,7 +92,8 @@ class Orders(NamedTuple):
             collected = begin + samples
             origin = collected + math.ceil(_LEARNING / sample_time) + 3
         else:
-            collected, origin = 0, self.origin if 0 < self.origin <= begin else begin
+            collected = 0
+            origin = self.origin if 0 < self.origin <= begin else begin
         given = self.given("start", now if date is None else date)
         return given._replace(begin=begin, collected=collected, origin=origin)
 

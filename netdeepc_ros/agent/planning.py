@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from ..core.arrays import EMPTY, Array
 from ..core.errors import InputError, listed
 from ..core.topology import Topology
 from ..learning.identifiability import local_condition
-from ..learning.identification import Work
 from ..learning.learner import learn_gradually
 from ..learning.local_log import completed
 from ..learning.quality import assess
@@ -22,24 +21,15 @@ from ..scenario.agents import retuned
 from ..scenario.model import AgentSettings
 from ..scenario.spec import AgentSpec
 from ..solvers.base import PAUSE, Plan, Task
+from .ledger import Ledger
 from .machine import Machine
 from .mailbox import SETUP, Mailbox
-from .messages import STATE, Message
+from .messages import Exchanged, Report
 from .recorder import Recorder
 from .records import Adapted, Learned, Weights
 from .supervisor import Proposal
 
-_Result = TypeVar("_Result")
 _LEARNING = -1  # the epoch under which the mailbox runs it
-
-
-def _pausing(learning: Work[_Result]) -> Task[_Result]:
-    try:
-        while True:
-            next(learning)
-            yield PAUSE
-    except StopIteration as end:
-        return end.value
 
 
 class Planner:
@@ -53,12 +43,21 @@ class Planner:
     _kind: type[Controller] = Controller
 
     def __init__(
-        self, settings: AgentSettings, owner: Machine, mailbox: Mailbox, recorder: Recorder
+        self,
+        settings: AgentSettings,
+        owner: Machine,
+        mailbox: Mailbox,
+        recorder: Recorder,
+        ledger: Ledger,
     ) -> None:
-        self._settings, self._owner, self._recorder = settings, owner, recorder
+        self._settings = settings
+        self._owner = owner
+        self._recorder = recorder
+        self._ledger = ledger
         self._outlook = Outlook(settings)
         self._controller: Controller | None = None
-        self._epoch, self._solved = 0, -1
+        self._epoch = 0
+        self._solved = -1
         spec = settings.spec
         self._no_targets = np.full(len(spec.states), np.nan), np.full(len(spec.inputs), np.nan)
         self._lengths = {name: state_lengths(settings, name) for name in settings.neighbours}
@@ -68,7 +67,8 @@ class Planner:
         self._weights: Weights | None = None
         self.mailbox = mailbox
         self.quality: dict[str, Any] = {}
-        self.formed, self.fault = False, ""
+        self.formed = False
+        self.fault = ""
         self.resumed: Adapted | None = None  # what the agent had learned before a restart
 
     @property
@@ -103,8 +103,8 @@ class Planner:
     def _learn(self, log: Log) -> Task[None]:
         settings = self._settings
         log = completed(settings, log)
-        predictor = yield from _pausing(learn_gradually(settings, log))
-        quality = yield from _pausing(assess(settings, log, predictor))
+        predictor = yield from learn_gradually(settings, log)
+        quality = yield from assess(settings, log, predictor)
         self.quality = dataclasses.asdict(quality)
         if self.resumed and self.resumed.gain.size == predictor.gain.size:
             gain = self.resumed.gain.reshape(predictor.gain.shape)
@@ -119,14 +119,18 @@ class Planner:
 
     def unlearn(self) -> None:
         """A collection is under way, so what was learned no longer counts."""
-        self._controller, self.formed, self._solved = None, False, -1
+        self._controller = None
+        self.formed = False
+        self._solved = -1
         self.mailbox.cancel()
 
     def regroup(self, group: Topology, epoch: int, step: int, now: float) -> None:
         """Set up a solver with these agents. That takes as many ticks as it needs."""
-
         assert self._controller
-        self._group, self._epoch, self.formed = group, epoch, False
+        self._group = group
+        self._epoch = epoch
+        self.formed = False
+        self._ledger.regroup(group)
         self.mailbox.start(self._form(self._controller, step), epoch, SETUP, now)
 
     def _form(self, controller: Controller, step: int) -> Task[None]:
@@ -138,7 +142,7 @@ class Planner:
         if weights != self._weights:
             self._weights = weights
             self._recorder.add(weights)
-        whole = len(self._group.edges) == len(self._settings.topology.island(self.spec.name).edges)
+        whole = self._settings.is_whole(self._group)
         for warning in controller.solver.warnings if whole or step else ():  # else still meeting
             self._recorder.say_once("warning", warning)
         if (predictor := controller.predictor) is not before:
@@ -153,7 +157,8 @@ class Planner:
             self.mailbox.start(task, self._epoch, tick, now)
 
     def _note(self, tick: int, step: int, measurement: Array) -> None:
-        self._disturbances, self.mailbox.clock = measurement[len(self.spec.states) :], tick
+        self._disturbances = measurement[len(self.spec.states) :]
+        self.mailbox.clock = tick
         setpoint = self._outlook.reference.at(step)
         self._setpoint = setpoint.states if setpoint.asked else EMPTY
         for warning in self._outlook.expired(step):
@@ -166,23 +171,26 @@ class Planner:
             yield from controller.solve(step, measurement, applied)
         except ArithmeticError as error:
             self._recorder.say_once("warning", f"fell back on the last plan: {error}")
-        if controller.plan and controller.plan.renew:
-            controller.plan.renew = False
+        group = controller.solver.in_step
+        if self._ledger.concerns(group.topology):
+            wanted, _ = controller.planned_input(step + self._settings.control.delay)
+            yield from self._ledger.settle(group, wanted, late=False)
+        if controller.solver.renew:
             yield from self._form(controller, step)
         self._solved = step
 
-    def receive(self, message: Message, now: float) -> bool:
+    def receive(self, message: Exchanged, now: float) -> bool:
         """Take in a state or a share of a solution. Return whether ``ready`` may have changed."""
         if self._well_formed(message):
             return self.mailbox.deliver(message, now)
         self._owner.dropped["malformed"] += 1
         return False
 
-    def _well_formed(self, message: Message) -> bool:
-        return message.kind != STATE or len(message.data) in self._lengths[message.sender]
+    def _well_formed(self, message: Exchanged) -> bool:
+        return not isinstance(message, Report) or len(message.data) in self._lengths[message.sender]
 
     def ready(self, step: int) -> bool:
-        """Whether nothing is gained by waiting any longer with this step."""
+        """Whether this step has been solved."""
         return self._solved == step
 
     def propose(self, step: int) -> Proposal | None:
@@ -205,7 +213,8 @@ class Planner:
 
     def step_fields(self, flags: tuple[str, ...]) -> tuple[Any, ...]:
         """A ``Step``'s fields between ``inputs`` and ``seconds``, for an input with these flags."""
-        plan, (rounds, messages, age) = self.plan, self._traffic()
+        plan = self.plan
+        rounds, messages, age = self._traffic()
         states, inputs = (plan.target_states, plan.target_inputs) if plan else self._no_targets
         passes = plan.passes if plan and "fallback" not in flags else 0
         flags += self._controller.monitor.flags if self._controller else ()
@@ -233,14 +242,16 @@ class Planner:
 
     def request_trajectory(self, names: Sequence[str], times: Array, values: Array) -> None:
         """Take set-points of the named states: a row for each time, in seconds from now."""
-        last, take = self._recorder.last, self._outlook.request_trajectory
+        last = self._recorder.last
+        take = self._outlook.request_trajectory
         present = last.states if last else self._no_targets[0]
         if self._request("trajectory", lambda step: take(names, times, values, step, present)):
             self._recorder.say("info", f"new trajectory of {len(times)} points")
 
     def retune(self, changes: Mapping[str, Any]) -> None:
         """Change weights or bounds, or raise InputError and change nothing."""
-        given, spec = self._given, retuned(self.spec, changes)
+        given = self._given
+        spec = retuned(self.spec, changes)
         if self._settings.control.solver == "flow":
             raise InputError("the flow solver cannot be tuned while it runs; use sweep")
         wider = (
@@ -248,8 +259,10 @@ class Planner:
         )
         if given.hardware and wider.any():
             raise InputError("on hardware, the scenario's bounds on inputs cannot be widened live")
-        self._outlook.spec, self._settings = spec, dataclasses.replace(self._settings, spec=spec)
+        self._outlook.spec = spec
+        self._settings = dataclasses.replace(self._settings, spec=spec)
         if self._controller:
-            self._controller.settings, self._controller.renew = self._settings, True
+            self._controller.settings = self._settings
+            self._controller.renew = True
         self._recorder.keep_to(spec)
         self._recorder.say("info", f"retuned {listed(changes)}")

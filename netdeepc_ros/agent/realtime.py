@@ -13,25 +13,29 @@ from .base import Agent
 from .coordination import Condition, Coordination
 from .links import Greeting
 from .messages import (
-    ABORT,
     COLLECT,
     CONTROL,
     END,
     LEARN,
-    MEASUREMENT,
     MEET,
-    ORDERS,
     PLANT,
+    Abort,
+    Announcement,
+    Ask,
+    Input,
+    Measurement,
     Message,
-    input_message,
+    NewOrders,
+    Skip,
 )
 from .orders import Orders
 from .realtime_planning import RealtimePlanner
 from .recorder import outside_bounds
 from .supervisor import Proposal, State, Trigger
-from .ticks import DEADLINE, MISSED_SAMPLES, Tick, check_clock, tick_at
+from .ticks import MISSED_SAMPLES, check_clock, tick_at
+from .timekeeper import Tick, Timekeeper
 
-_GRACE = 0.4  # of a period: how long the timer waits for a measurement to begin a tick
+_MOST_RECORDED_GAPS = 1000  # skipped ticks in a row that get a record
 _INTRODUCTION = 2.0  # seconds in which a new agent hears of another copy of itself
 
 
@@ -53,10 +57,13 @@ class RealtimeAgent(Agent):
         super().__init__(settings, run, log)
         self.coordination = Coordination(settings, self, self.links, self.recorder)
         self.orders = Orders()  # those that have been acted on
-        self._control, self._period = control, settings.sample_time
+        self._control = control
+        self._period = settings.sample_time
         self._has_data = log is not None and complete
-        self._tick, self._measured_at = Tick(-1), -1
-        self._fault_said, self._born = False, math.inf
+        self._timekeeper = Timekeeper(settings)
+        self._measured_at = -1  # the last tick with a sound measurement
+        self._fault_said = False
+        self._born = math.inf
         self.supervisor.report("no measurement has arrived yet")
 
     def command(self, name: str, now: float, date: float | None = None) -> tuple[bool, str]:
@@ -95,7 +102,8 @@ class RealtimeAgent(Agent):
         self._follow_orders()
 
     def _follow_orders(self) -> None:
-        before, self.orders = self.orders, self.coordination.orders
+        before = self.orders
+        self.orders = self.coordination.orders
         self.wake = min(self.wake, self.coordination.wake)
         if self.orders == before:
             return
@@ -106,10 +114,12 @@ class RealtimeAgent(Agent):
             self.recorder.say("info", "started" if self.orders.running else "stopped")
         if before.running and (self.orders.start != before.start or not self.orders.running):
             self.planner.stop()
+            self.ledger.reset()
         if not self.orders.running and self.supervisor.engaged and not self.done:
             self.collector.cancel()
-            self._tick.open, self.phase = False, MEET
-            self._send(None)
+            self._tick.open = False
+            self.phase = MEET
+            self._send_safe_input()
 
     def _abort_collection(self, cause: str) -> None:
         if self.orders.running:
@@ -117,7 +127,7 @@ class RealtimeAgent(Agent):
             self._give(self.orders.given("stop", 0.0))
 
     def receive(self, message: Message, now: float) -> None:
-        if self._tick.open and now >= self._deadline():
+        if self._timekeeper.is_overdue(now):
             self.advance(now)  # what comes after the deadline is late, even if the timer is too
         super().receive(message, now)
         if not self.done:
@@ -129,7 +139,7 @@ class RealtimeAgent(Agent):
         self.supervisor.handle(Trigger.END)
         if self.supervisor.engaged and not self.done:
             self.phase = END
-            self._send(None)
+            self._send_safe_input()
         super().finish(failure, spread=spread)
 
     def _greeted(self, greeting: Greeting, now: float) -> None:
@@ -140,20 +150,23 @@ class RealtimeAgent(Agent):
             self._follow_orders()
 
     def _from_outside(self, message: Message, now: float) -> None:
-        if message.kind == MEASUREMENT and message.sender == PLANT:
+        paired = self.links.runs.get(message.sender) == message.run
+        if isinstance(message, Measurement) and message.sender == PLANT:
             self._measured(message, now)
-        elif message.kind in (ORDERS, ABORT) and message.network != self.network:
+        elif isinstance(message, Announcement) and message.network != self.network:
             self.dropped["foreign"] += 1  # another network shares this namespace
-        elif message.kind == ABORT and message.sender == PLANT:
+        elif isinstance(message, Abort) and message.sender == PLANT:
             self._obey_abort(message)
-        elif message.kind == ORDERS:
+        elif isinstance(message, NewOrders):
             self.coordination.hear_orders(message)
             self._follow_orders()
+        elif isinstance(message, Skip) and paired:
+            self.planner.skip(message, now)
+            self._proceed(now)
         else:
-            paired = self.links.runs.get(message.sender) == message.run
             self.dropped["malformed" if paired else "stale"] += 1
 
-    def _asked_early(self, ask: Message, now: float) -> None:
+    def _asked_early(self, ask: Ask, now: float) -> None:
         self.planner.asked_in_vain(ask)
 
     def _unsolved(self, error: Exception) -> None:
@@ -168,7 +181,7 @@ class RealtimeAgent(Agent):
         if (tick := tick_at(now, self._period)) > self._tick.number:
             self._begin(tick, now)
         check_clock(tick, self._tick.number)
-        if self._tick.open and now >= self._deadline():
+        if self._timekeeper.is_overdue(now):
             self._close(now)
         if self.planner.wants_new_setup:
             self.coordination.leave_group()
@@ -180,7 +193,9 @@ class RealtimeAgent(Agent):
         return self._due()
 
     def _keep_in_touch(self, now: float) -> None:
-        coordination, formed, faulty = self.coordination, self.planner.formed, self.supervisor.fault
+        coordination = self.coordination
+        formed = self.planner.formed
+        faulty = self.supervisor.fault
         for name in coordination.lost_neighbours(now):
             if self.phase == COLLECT:  # nobody watches that agent's state limits now
                 self._abort_collection(f"'{name}' is gone; bring it back")
@@ -189,16 +204,11 @@ class RealtimeAgent(Agent):
         coordination.beat(now, Condition(bool(faulty), stepping, prepared))
 
     def _due(self) -> float:
-        if self._tick.open:
-            return min(self._deadline(), self.coordination.wake)
-        # While measurements come, they begin the ticks. A timer would only compete with them.
-        prompted = self.phase == CONTROL and self._tick.measurement is not None
-        grace = _GRACE if prompted and not self.settings.control.delay else 0.0
-        return min((self._tick.number + 1 + grace) * self._period, self.coordination.wake)
+        return min(self._timekeeper.wake, self.coordination.wake)
 
-    def _deadline(self) -> float:
-        whole_period = self.phase == COLLECT or self.settings.control.delay
-        return (self._tick.number + (1 if whole_period else DEADLINE)) * self._period
+    @property
+    def _tick(self) -> Tick:
+        return self._timekeeper.tick
 
     @property
     def _step(self) -> int:
@@ -206,10 +216,12 @@ class RealtimeAgent(Agent):
 
     def _begin(self, number: int, now: float) -> None:
         self._leave_tick(number, now)
-        before, self.phase = self.phase, self.orders.phase(number, self.settings.steps)
-        self._tick = Tick(number, open=self.phase != MEET)
+        before = self.phase
+        self.phase = self.orders.phase(number, self.settings.steps)
+        self._timekeeper.begin(number, self.phase)
         if before == COLLECT != self.phase:  # no more states will show that this agent lives
-            self.coordination.wake = self.wake = -math.inf
+            self.coordination.wake = -math.inf
+            self.wake = -math.inf
         self._learn_when_due(now)
         if self.phase == END or (self.planner.learned and not self._control):
             self.finish()
@@ -224,7 +236,7 @@ class RealtimeAgent(Agent):
         if self.phase == CONTROL and self.settings.control.delay:
             self._publish(self._decide_planned(self._step))
         elif self.phase == MEET and self.supervisor.engaged:
-            self._send(None)
+            self._send_safe_input()
 
     def _regroup(self, now: float) -> None:
         due = self.planner.learned and self.coordination.changed and not self.supervisor.fault
@@ -235,13 +247,14 @@ class RealtimeAgent(Agent):
 
     def _leave_tick(self, following: int, now: float) -> None:
         """Ticks that passed while the process did not run count as missed deadlines."""
-        tick, origin = self._tick, self.orders.origin
+        tick = self._tick
+        origin = self.orders.origin
         skipped = range(tick.number + 1, following)
         if tick.open and skipped and not tick.answer:
-            self._send(None)  # what was planned for that tick is stale by now
+            self._send_safe_input()  # what was planned for that tick is stale by now
         if tick.open:
             self._close(now)
-        for number in skipped[:1000] if self.phase == CONTROL else ():
+        for number in skipped[:_MOST_RECORDED_GAPS] if self.phase == CONTROL else ():
             if number < origin + self.settings.steps:
                 self._record(number - origin, None, ("fallback",), self._period)
         if skipped and self._measured_at >= 0:
@@ -264,106 +277,125 @@ class RealtimeAgent(Agent):
         self.planner.learn(log, now)
         self.coordination.forget_group()
 
-    def _measured(self, message: Message, now: float) -> None:
+    def _measured(self, message: Measurement, now: float) -> None:
         if message.step > self._tick.number and -0.5 < now / self._period - message.step < 1:
             self._begin(message.step, now)  # it beat the timer, or its clock is a little ahead
-        names, values, tick = self.settings.spec.measured, message.data, self._tick
+        names = self.settings.spec.measured
+        values = message.data
+        tick = self._tick
         if self.done or message.step != tick.number:
-            self.dropped["stale"] += not message.again
-        elif message.text:
-            self._fault(message.text)
+            if not message.again:
+                self.dropped["stale"] += 1
+        elif message.fault:
+            self._fault(message.fault)
         elif tick.measurement is not None:
-            self.outbox += [tick.answer.repeated(PLANT)] if tick.answer else []
+            if tick.answer:
+                self.outbox.append(tick.answer.repeated(PLANT))
         elif len(values) != len(names):
             self.dropped["malformed"] += 1
         elif not np.isfinite(values).all():
             bad = [name for name, value in zip(names, values) if not math.isfinite(value)]
             self._fault(f"{listed(bad)} is NaN or infinite")
         else:
-            self.supervisor.report("")
-            if self._fault_said and not self.supervisor.fault:
-                self._fault_said = False
-                self.recorder.say("info", "the fault has cleared")
-            tick.measurement, self._measured_at = values, tick.number
-            if tick.open and now < (tick.number + DEADLINE) * self._period:
-                self._act(values, message.episode, now)
+            self._take_sound(message, now)
         if not self.done:
             settled = self.phase == CONTROL and not self.supervisor.fault
-            self.wake = self._due() if settled else min(self.wake, self._deadline())
+            self.wake = self._due() if settled else min(self.wake, self._tick.deadline)
+
+    def _take_sound(self, message: Measurement, now: float) -> None:
+        self.supervisor.report("")
+        if self._fault_said and not self.supervisor.fault:
+            self._fault_said = False
+            self.recorder.say("info", "the fault has cleared")
+        self._tick.measurement = message.data
+        self._measured_at = message.step
+        if self._timekeeper.is_in_time(now):
+            self._act(message.data, message.episode, now)
+
+    def _say_fault(self, problem: str) -> None:
+        has_measured = self._measured_at >= 0
+        level = "info"
+        text = f"not ready: {problem}"
+        if self.orders.running and has_measured:
+            level = "error"
+            text = f"fault: {problem}; it asks for the safe input"
+        said = self.recorder.say_sparingly(level, text, self._tick.number * self._period)
+        self._fault_said |= said and has_measured
 
     def _fault(self, problem: str) -> None:
         if problem != self.supervisor.passing_fault:
-            acting, now = (
-                self.orders.running and self._measured_at >= 0,
-                self._tick.number * self._period,
-            )
-            text = (
-                f"fault: {problem}; it asks for the safe input"
-                if acting
-                else f"not ready: {problem}"
-            )
-            said = self.recorder.say_sparingly("error" if acting else "info", text, now)
-            self._fault_said |= said and self._measured_at >= 0
+            self._say_fault(problem)
         driving = self.supervisor.state is State.DRIVING and self.supervisor.engaged
         self.supervisor.report(problem)
         self.planner.distrust()
+        self.ledger.regroup(None)
         # A second copy, which is about to be refused, must not end the first one's collection.
         newcomer = self._measured_at < 0 and self.orders.start < self.run
         if self.phase == COLLECT and not newcomer:
             self._abort_collection("mend the fault")
         elif driving or (self._tick.open and not self._tick.answer):
-            self._send(None)
+            self._send_safe_input()
 
     def _act(self, measurement: Array, episode: int, now: float) -> None:
-        number, spec = self._tick.number, self.settings.spec
+        number = self._tick.number
+        spec = self.settings.spec
         if self.phase == COLLECT:
             outside = outside_bounds(spec, measurement[: len(spec.states)])
             if outside.any():
                 names = listed(np.array(spec.states)[outside])
                 self._abort_collection(f"{names} passed its limit; lower collection.amplitude")
                 return
-            self._send(self.collector.excite(measurement))
+            self._publish(self._decide_collected(self.collector.excite(measurement)))
             self.collector.sample(number, episode, measurement, self.supervisor.applied, now)
             if (longer := self.orders.collecting(self.collector.samples)) != self.orders:
                 self._give(longer)
         elif self.phase == LEARN and not self._tick.answer:
-            self._send(self.collector.hold(measurement))
+            self._publish(self._decide_collected(self.collector.hold(measurement)))
         elif self.phase == CONTROL and not self.supervisor.fault:
             self.planner.measure(number, self._step, measurement, self.supervisor.applied, now)
+            self._timekeeper.sampled(now, self.planner.progress)
             self._proceed(now)
+            if self._tick.open:  # else the input leaves first, and the solve starts after it
+                self.planner.solve_when_due(now)
+                self._proceed(now)
 
     def _proceed(self, now: float) -> None:
-        present = self._tick.open and now < (self._tick.number + 1) * self._period
-        if present and self.phase == CONTROL and self.planner.ready(self._step):
+        planner = self.planner
+        leave = self.phase == CONTROL and self._timekeeper.see(now, planner.progress)
+        if planner.has_new_plan and not self._timekeeper.plans_are_punctual:
+            planner.share_course()
+        planner.has_new_plan = False
+        if leave:
             self._close(now)
             self.wake = self._due()
 
     def _close(self, now: float) -> None:
         """End the tick's work, finished or not."""
-        tick, controlling = self._tick, self.phase == CONTROL
+        tick = self._tick
+        controlling = self.phase == CONTROL
         tick.open = False
         if not tick.answer and controlling:
             self._publish(self._decide_planned(self._step))
         elif not tick.answer:
-            self._send(self.supervisor.applied)
+            self._publish(self.supervisor.decide((self.supervisor.applied, ())))
         if controlling:
-            self.planner.end_tick()
+            if not self._timekeeper.plan_came:
+                self.planner.share_course()
             self._record(self._step, tick.measurement, tick.flags, now - tick.number * self._period)
 
     def _record(
         self, step: int, measurement: Array | None, flags: tuple[str, ...], seconds: float
     ) -> None:
-        applied, planned = self.supervisor.applied, self.planner.step_fields(flags)
+        applied = self.supervisor.applied
+        planned = self.planner.step_fields(flags)
         self.recorder.step(step, self.orders.origin, measurement, applied, seconds, planned)
 
-    def _send(self, inputs: Array | None) -> None:
-        """Propose these inputs to the supervisor, or with None the safe input."""
-        self._publish(self.supervisor.decide(None if inputs is None else (inputs, ())))
+    def _send_safe_input(self) -> None:
+        self._publish(self.supervisor.decide(None))
 
     def _publish(self, decided: Proposal) -> None:
         tick = self._tick
         inputs, tick.flags = decided
-        tick.answer = input_message(
-            self.name, self.run, tick.number, inputs, self.phase, start=self.orders.start
-        )
+        start = self.orders.start
+        tick.answer = Input(self.name, PLANT, self.run, inputs, start, tick.number, self.phase)
         self.outbox.append(tick.answer)

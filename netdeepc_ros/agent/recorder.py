@@ -9,7 +9,8 @@ from ..scenario.model import AgentSpec
 from ..solvers.base import FLAGS
 from .records import Event, Record, Step
 
-_BURST, _PAUSE = 15, 10.0  # so many events may come at once; then one in so many seconds
+_BURST = 15  # events that may come at once
+_PAUSE = 10.0  # seconds between those that follow
 _REPORTED = (
     "terminal_relaxed",
     "setpoint_unreachable",

@@ -1,6 +1,8 @@
 """How long to wait for a message before asking for it again."""
 
-_LEAST, _FIRST, _MOST = 0.003, 0.01, 0.25
+_LEAST = 0.003
+_FIRST = 0.01
+_MOST = 0.25
 # One loss holds up many agents, who all ask in vain. So after a loss, this many needless asks
 # pass before the wait grows again.
 _CALM = 50
@@ -11,8 +13,10 @@ class ResendTimer:
 
     def __init__(self, period: float) -> None:
         """``period`` is the time between deadlines; infinite in lock-step."""
-        self._least, self._most = min(_LEAST, period / 10), min(_MOST, max(period / 2, 2 * _FIRST))
-        self.first, self._calm = min(_FIRST, period / 2), _CALM
+        self._least = min(_LEAST, period / 10)
+        self._most = min(_MOST, max(period / 2, 2 * _FIRST))
+        self.first = min(_FIRST, period / 2)
+        self._calm = _CALM
 
     def after(self, asks: int) -> float:
         """The wait after having asked this many times."""

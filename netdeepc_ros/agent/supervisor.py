@@ -1,7 +1,8 @@
 """The supervisor, which alone decides what input leaves an agent.
 
 Collection and planning only propose inputs. A proposal passes in the state ``DRIVING``, kept within
-the bounds and rate limits. In every other state the safe input takes its place.
+the bounds, the rate limits and the agent's allowance of the hard limits that it shares. In every
+other state the safe input takes its place.
 """
 
 import math
@@ -12,6 +13,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..scenario.model import AgentSpec
+from .allowance import Allowance
 from .orders import Orders
 
 
@@ -61,8 +63,11 @@ class Supervisor:
     def __init__(self, spec: AgentSpec, applied: Array) -> None:
         self._safe = spec.u_safe, ("fallback", "safe_input")
         self.keep_to(spec)
-        self.passing_fault = self._trip = ""
-        self.state, self.applied, self.engaged = State.STOPPED, applied, False
+        self.passing_fault = ""
+        self._trip = ""
+        self.state = State.STOPPED
+        self.applied = applied
+        self.engaged = False
 
     def keep_to(self, spec: AgentSpec) -> None:
         """Take the bounds and rate limits from these settings."""
@@ -85,7 +90,8 @@ class Supervisor:
 
     def trip(self, fault: str) -> bool:
         """Take in a fault that holds until a stop. Return whether it is news."""
-        before, self._trip = self.state, fault
+        before = self.state
+        self._trip = fault
         self.handle(Trigger.TRIP)
         return self.state is not before
 
@@ -98,14 +104,23 @@ class Supervisor:
             self.handle(Trigger.START)
             self.report(self.passing_fault)
 
-    def decide(self, proposal: Proposal | None) -> Proposal:
-        """The input that leaves now. The safe input is not held back by the rate limits."""
+    def decide(self, proposal: Proposal | None, allowance: Allowance | None = None) -> Proposal:
+        """The input that leaves now. The safe input is not held back by any limit."""
         inputs, flags = proposal if proposal and self.state is _DRIVING else self._safe
         if "safe_input" in flags or not math.isfinite(sum(inputs.tolist())):
             inputs, flags = self._safe
-        elif self._limited:
-            spec, last = self.spec, self.applied
-            inputs = np.minimum(np.maximum(inputs, last - spec.du_max), last + spec.du_max)
-            inputs = np.minimum(np.maximum(inputs, spec.u_min), spec.u_max)
-        self.applied, self.engaged = inputs, True
+        else:
+            inputs = self.limited(inputs, allowance)
+        self.applied = inputs
+        self.engaged = True
         return inputs, flags
+
+    def limited(self, inputs: Array, allowance: Allowance | None) -> Array:
+        """The nearest inputs that may leave next. Bounds come first, and then rate limits."""
+        if not (self._limited or allowance):
+            return inputs
+        spec = self.spec
+        low = np.minimum(np.maximum(self.applied - spec.du_max, spec.u_min), spec.u_max)
+        high = np.maximum(np.minimum(self.applied + spec.du_max, spec.u_max), spec.u_min)
+        inputs = np.minimum(np.maximum(inputs, low), high)
+        return allowance.nearest(inputs, low, high, self.applied) if allowance else inputs

@@ -14,7 +14,7 @@ from ..scenario.reference import Rest
 from ..scenario.spec import AgentSpec
 from ..solvers.base import EVERY_NEIGHBOUR, Plan, Port, Problem, Situation, Solver, Task
 from ..solvers.collective import Collective
-from ..solvers.registry import make_solver
+from ..solvers.registry import set_up_solver
 from .history import History
 from .monitor import Monitor
 from .outlook import Outlook
@@ -44,17 +44,24 @@ class Controller:
     def __init__(
         self, settings: AgentSettings, log: Log, predictor: Predictor, outlook: Outlook, port: Port
     ) -> None:
-        self.settings, self.predictor, self.renew = settings, predictor, False
-        self._log, self._outlook, self._port = log, outlook, port
-        self.history, self.monitor = History(settings, predictor), Monitor(settings, predictor)
+        self.settings = settings
+        self.predictor = predictor
+        self.renew = False
+        self._log = log
+        self._outlook = outlook
+        self._port = port
+        self.history = History(settings, predictor)
+        self.monitor = Monitor(settings, predictor)
         self._equilibrium = predictor.mean.copy() if settings.spec.reference.is_given else None
         self._splits = {name: state_lengths(settings, name)[0] for name in settings.slices}
         self._situation: Situation | None = None
-        self.solver: Solver
         self.weighted: AgentSpec  # the settings that the solver has, with every weight
         self.plan: Plan | None = None
-        self._plan_start, self.listeners = 0, settings.control.share_inputs
+        self._plan_start = 0
+        self.listeners = settings.control.share_inputs
         self._partners: tuple[str, ...] = ()
+        self._region = settings.control.region
+        self.solver: Solver
 
     def form(self, group: Topology, step: int) -> Task[None]:
         """Set up a solver with these agents."""
@@ -63,14 +70,16 @@ class Controller:
         self._partners = group.neighbours[name]
         self._awaited = [(other, STATE, 0) for other in self._partners]
         self.predictor = self.history.adapt() or self.predictor
-        collective = Collective(name, group, self._port)
+        collective = Collective(name, group, self._port, across_regions=True)
         self.weighted = yield from weighted(self.settings, self.predictor, collective)
         settings = dataclasses.replace(self.settings, spec=self.weighted)
-        problem = Problem(settings, group, self._log, self.predictor, self._outlook)
-        self.solver = make_solver(problem, self._port)
+        problem = Problem(settings, group, self._log, self.predictor, self._outlook, self._region)
         history = self.history
         seen = Situation(step, history.past.copy(), None, history.estimator.disturbance)
-        yield from self.solver.setup(seen if self._situation else None)
+        self.solver = yield from set_up_solver(
+            problem, self._port, seen if self._situation else None
+        )
+        self._region = self.solver.region
         self.listeners = self.solver.listeners
         whole = len(self._partners) == len(self.settings.neighbours)
         self.monitor.admit(self.listeners, whole=whole)
@@ -103,8 +112,10 @@ class Controller:
 
     def solve(self, step: int, measurement: Array, applied: Array) -> Task[None]:
         """Swap states with the neighbours and plan. ``applied`` is the input sent last."""
-        control, history = self.settings.control, self.history
-        start, equilibrium = step + control.delay, self._equilibrium
+        control = self.settings.control
+        history = self.history
+        start = step + control.delay
+        equilibrium = self._equilibrium
         report = self._shown(self._report(step, measurement, applied))
         self._port.send(EVERY_NEIGHBOUR, STATE, 0, report)
         self._hear((yield self._awaited))
@@ -113,15 +124,24 @@ class Controller:
             return
         equilibrium = None if equilibrium is None else equilibrium.copy()
         disturbance = history.estimator.disturbance
-        self._situation = Situation(step, history.past, equilibrium, disturbance, self.renew)
-        plan = yield from self.solver.solve(self._situation)
+        self._situation = Situation(step, history.past, equilibrium, disturbance, int(self.renew))
+        self.plan = yield from self._solved(self._situation)
+        self._plan_start = start
+
+    def _solved(self, situation: Situation) -> Task[Plan]:
+        try:
+            plan = yield from self.solver.solve(situation)
+        finally:
+            self._region = max(self._region, self.solver.region)
         if not math.isfinite(plan.inputs.sum()):
             raise ArithmeticError("the plan is not finite")
-        self.plan, self._plan_start = plan, start
+        return plan
 
     def _hear(self, messages: list[Array]) -> None:
-        settings, equilibrium = self.settings, self._equilibrium
-        states, inputs = {}, {}
+        settings = self.settings
+        equilibrium = self._equilibrium
+        states = {}
+        inputs = {}
         for name, data in zip(self._partners, messages):
             split = self._splits[name]
             states[name] = data[:split]
@@ -141,11 +161,18 @@ class Controller:
             self.history.estimator.rest_at(equilibrium)
 
     def input_for(self, step: int) -> tuple[Array, tuple[str, ...]]:
+        """The ``planned_input``, with any probe that adaptation adds to a fresh plan's."""
+        inputs, flags = self.planned_input(step)
+        return self._probed(inputs) if self.plan and step == self._plan_start else inputs, flags
+
+    def planned_input(self, step: int) -> tuple[Array, tuple[str, ...]]:
         """The planned input, else the rest of the last plan, else the safe input; and flags."""
-        spec, control, plan = self.settings.spec, self.settings.control, self.plan
+        spec = self.settings.spec
+        control = self.settings.control
+        plan = self.plan
         age = step - self._plan_start
         if plan and age == 0:
-            return self._probed(plan.inputs[0]), plan.flags
+            return plan.inputs[0], plan.flags
         if step < control.least_window - 1 + control.delay:
             return spec.u_nominal, ("warm_up",)
         if plan and 0 < age < control.horizon:

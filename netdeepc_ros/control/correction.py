@@ -41,7 +41,8 @@ def closed_loop(reports: Reports, name: str, own: Array, theirs: Mapping[str, Ar
 
     A neighbour's rows are damped if they would grow by themselves, as a guess must not.
     """
-    window, width = max(rows.shape[1] for rows in (own, *theirs.values())), own.shape[2]
+    window = max(rows.shape[1] for rows in (own, *theirs.values()))
+    width = own.shape[2]
     loop = np.zeros((width, window, width))
     loop[reports.columns[name], window - own.shape[1] :] = own
     for other, rows in theirs.items():
@@ -62,8 +63,10 @@ class Corrector:
     """
 
     def __init__(self, settings: AgentSettings, reports: Reports) -> None:
-        self._name, self._reports = settings.spec.name, reports
-        self._inputs, self._n = settings.own_inputs, len(settings.spec.states)
+        self._name = settings.spec.name
+        self._reports = reports
+        self._inputs = settings.own_inputs
+        self._n = len(settings.spec.states)
         self._courses: dict[str, list[Course]] = {name: [] for name in settings.neighbours}
         self._still = np.zeros(len(settings.columns))
         self._unknown = self._still + np.nan
@@ -71,17 +74,22 @@ class Corrector:
         self._matched: list[tuple[Array, Course]] | None = None
         self._partners: Sequence[str] = ()
         self._loop: Array = np.zeros((len(self._still), len(self._still)))
-        self._window, self._known, self.began = 1, -1, 0
+        self._window = 1
+        self._known = -1
+        self.began = 0
         self.course: Course | None = None
 
     def use(self, loop: Array, partners: Sequence[str]) -> None:
         """Take a new F. Other neighbours than ``partners`` are not waited for."""
-        self._loop, self._window = loop.reshape(len(loop), -1), loop.shape[1]
-        self._partners, self._matched = partners, None
+        self._loop = loop.reshape(len(loop), -1)
+        self._window = loop.shape[1]
+        self._partners = partners
+        self._matched = None
 
     def follow(self, course: Course) -> None:
         if course is not self.course:
-            self.course, self._matched = course, None
+            self.course = course
+            self._matched = None
 
     def hear(self, name: str, course: Course) -> None:
         self._courses[name] = [course, *self._courses[name][: _COURSES - 1]]
@@ -100,11 +108,13 @@ class Corrector:
 
     def roll(self, tick: int) -> None:
         """Bring the deviations and the guesses up to this tick."""
-        reports, own = self._reports, self.course
+        reports = self._reports
+        own = self.course
         if own is None:
             return
         if self._matched is None:
-            self._matched, self._known = self._match(own, tick), -1
+            self._matched = self._match(own, tick)
+            self._known = -1
             self._deviations.clear()
         heard = min([reports.newest[name] for name in self._partners], default=tick)
         deepest = max(min(heard, tick) - self._window - 1, tick - _DEEPEST, own.first, self.began)
@@ -113,15 +123,18 @@ class Corrector:
             for columns, course in self._matched:
                 if k >= course.first:
                     planned[columns] = course.at(k)
-            seen, expected = reports.row(k) - planned, self._still
+            seen = reports.row(k) - planned
+            expected = self._still
             if k > self.began:
                 expected = self._loop.dot(self._before(k))
             keep(self._deviations, k, np.where(seen == seen, seen, expected))
             keep(reports.guesses, k, planned + expected)
-        self._known, reports.changed = tick, tick + 1
+        self._known = tick
+        reports.changed = tick + 1
 
     def _before(self, tick: int) -> Array:
-        find, still = self._deviations.get, self._still
+        find = self._deviations.get
+        still = self._still
         if self._window == 1:
             return find(tick - 1, still)
         return np.concatenate(

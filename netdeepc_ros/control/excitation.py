@@ -16,7 +16,9 @@ from ..learning.local_log import completed, is_still
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
 
-_FIRST_SHARE, _LARGEST_SHARE = 0.125, 0.5  # of an input's range, as an amplitude
+# The amplitude, as a share of an input's range.
+_FIRST_SHARE = 0.125
+_LARGEST_SHARE = 0.5
 _CLEAR = 2500  # samples for each unit of noise share: an effect is then known to about 2%
 _WINDOWS = (1, 2, 4, 8)
 _RESPONSES = 20  # that a log should have room for
@@ -24,14 +26,17 @@ _RESPONSES = 20  # that a log should have room for
 
 class Excitation:
     def __init__(self, settings: AgentSettings) -> None:
-        self._settings, spec, collection = settings, settings.spec, settings.collection
+        self._settings = settings
+        spec = settings.spec
+        collection = settings.collection
         self._rng = np.random.default_rng([collection.seed, zlib.crc32(spec.name.encode())])
         self._hold = collection.hold or 1
         self._below, self._above = _room(settings)
         self._span = spec.u_max - spec.u_min
         self._growing = np.isfinite(self._span) & ("amplitude" in spec.from_data)
         self._amplitude = np.where(self._growing, _FIRST_SHARE * self._span, spec.amplitude)
-        self._dither, self._left = np.zeros(len(spec.inputs)), 0
+        self._dither = np.zeros(len(spec.inputs))
+        self._left = 0
 
     def draw(self) -> Array:
         """What to add to the nominal input at this step."""
@@ -47,7 +52,8 @@ class Excitation:
 
     def review(self, log: Log, samples: int) -> int:
         """Judge the log so far, just before its ``samples`` are up. Return how many it needs."""
-        settings, collection = self._settings, self._settings.collection
+        settings = self._settings
+        collection = self._settings.collection
         log = completed(settings, log)
         noise = _noise_share(settings, log)
         if not noise:
@@ -68,12 +74,14 @@ class Excitation:
 def _room(settings: AgentSettings) -> tuple[Array, Array]:
     """How far each input may go below and above nominal, by its bounds and the shared limits."""
     spec = settings.spec
-    below, above = spec.u_min - spec.u_nominal, spec.u_max - spec.u_nominal
+    below = spec.u_min - spec.u_nominal
+    above = spec.u_max - spec.u_nominal
     for limit in settings.limits:
         if (term := limit.terms.get(spec.name)) and (room := limit.room):
             for k in np.flatnonzero(term.inputs):
                 low, high = sorted(np.divide(room, term.inputs[k]))
-                below[k], above[k] = max(below[k], low), min(above[k], high)
+                below[k] = max(below[k], low)
+                above[k] = min(above[k], high)
     return below, above
 
 

@@ -89,7 +89,8 @@ def linear_law(
     first = network.step(start)
     for _ in range(max(scenario.control.least_window, *(p.window for p in predictors.values()))):
         network.step(start, solving=False)  # until every agent has a prediction to meet
-    point, count = np.append(first, start), len(first)
+    point = np.append(first, start)
+    count = len(first)
     base = network.step(start, first)
     columns = []
     for k, scale in enumerate(network.scales):
@@ -144,20 +145,25 @@ class _Network:
         predictors: Mapping[str, Predictor],
         alert: bool,
     ) -> None:
-        self._exchange, self._step = Exchange(scenario.topology), 0
+        self._exchange = Exchange(scenario.topology)
+        self._step = 0
         self._solvers = set_up_solvers(scenario, log, predictors, self._exchange)
         self._settings = {name: scenario.settings(name) for name in scenario.agents}
         self._predictors = predictors
         self._entries: dict[tuple[Any, ...], int] = {}
         self._scales: list[float] = []
-        self._inputs, self._histories, self._pasts, self._states = {}, {}, {}, {}
+        self._inputs = {}
+        self._histories = {}
+        self._pasts = {}
+        self._states = {}
         for name, settings in self._settings.items():
             self._inputs[name] = self._enter((name,), predictors[name].spread[settings.own_inputs])
         self._applied = np.concatenate([spec.u_nominal for spec in scenario.agents.values()])
         self._parts: list[tuple[Remembers, Array]] = []
         sensors: list[float] = []
         for name, settings in self._settings.items():
-            predictor, n = predictors[name], len(settings.spec.states)
+            predictor = predictors[name]
+            n = len(settings.spec.states)
             self._histories[name] = history = History(settings, predictor)
             history.estimator.hold_gain(alert=alert)
             self._pasts[name] = self._enter_past(name)
@@ -181,9 +187,11 @@ class _Network:
 
     def _enter_past(self, name: str) -> tuple[Array, Array, Array]:
         """The rows and columns of an agent's past that matter, and their entries."""
-        settings, predictor = self._settings[name], self._predictors[name]
+        settings = self._settings[name]
+        predictor = self._predictors[name]
         used: Array = np.abs(predictor.gain).max(axis=0) > 0
-        used[-1, settings.own_inputs], used[:, settings.own_disturbances] = True, False
+        used[-1, settings.own_inputs] = True
+        used[:, settings.own_disturbances] = False
         rows, columns = np.nonzero(np.maximum.accumulate(used, axis=0))
         rows -= predictor.window
         private = len(settings.spec.states) * (not predictor.exact)
@@ -202,7 +210,8 @@ class _Network:
             for part, entries in self._parts:
                 part.memory = memory[entries]
         inputs = {name: self._applied[entries] for name, entries in self._inputs.items()}
-        estimates, tasks = {}, {}
+        estimates = {}
+        tasks = {}
         for name, history in self._histories.items():
             held = self._predictors[name].mean[self._settings[name].own_disturbances]
             measurement = np.append(states[self._states[name]], held)

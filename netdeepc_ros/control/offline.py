@@ -12,13 +12,15 @@ from ..scenario.model import Scenario
 from ..solvers.base import Problem
 from ..solvers.collective import Collective
 from ..solvers.offline import Exchange
-from ..solvers.registry import make_solver
+from ..solvers.registry import set_up_solver
 from .outlook import Outlook
 from .weights import weighted
 
 
 def with_weights(scenario: Scenario, predictors: Mapping[str, Predictor]) -> Scenario:
     """The scenario with the weights that it leaves out, as the agents would choose them."""
+    if not any({"Q", "R"}.intersection(spec.from_data) for spec in scenario.agents.values()):
+        return scenario
     network = Exchange(scenario.topology)
     tasks = {}
     for name, predictor in predictors.items():
@@ -39,12 +41,13 @@ def set_up_solvers(
     if predictors is None:
         predictors = {name: learn(scenario.settings(name), log) for name in scenario.agents}
     scenario = with_weights(scenario, predictors)
-    solvers = {}
+    tasks = {}
     for name in scenario.agents:
         settings = scenario.settings(name)
         group = scenario.topology.island(name)
         local = completed(settings, log)
-        problem = Problem(settings, group, local, predictors[name], Outlook(settings))
-        solvers[name] = make_solver(problem, network.port(name))
-    network.run({name: solver.setup() for name, solver in solvers.items()})
-    return solvers
+        problem = Problem(
+            settings, group, local, predictors[name], Outlook(settings), settings.control.region
+        )
+        tasks[name] = set_up_solver(problem, network.port(name))
+    return network.run(tasks)

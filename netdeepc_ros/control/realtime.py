@@ -1,8 +1,11 @@
-"""The controller when the plant does not wait: it plans from a snapshot, and corrects each tick."""
+"""The controller when the plant does not wait: it plans from a snapshot, and corrects each tick.
+
+It files what it is told by tick, and knows nothing of time.
+"""
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +16,6 @@ from ..learning.predictor import Predictor
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
 from ..solvers.base import Plan, Port, Situation, Task
-from ..solvers.collective import Collective
-from ..solvers.regions import region_of
 from .controller import Controller
 from .correction import Corrector, Course, closed_loop
 from .outlook import Outlook
@@ -43,48 +44,49 @@ class RealtimeController(Controller):
         self, settings: AgentSettings, log: Log, predictor: Predictor, outlook: Outlook, port: Port
     ) -> None:
         super().__init__(settings, log, predictor, outlook, port)
-        self._name, self.reports = settings.spec.name, Reports(settings)
+        self._name = settings.spec.name
+        self.reports = Reports(settings)
         self.corrector = Corrector(settings, self.reports)
         self._snapshots: dict[int, _Snapshot] = {}
         self._open: tuple[int, Array] | None = None  # the step and sample that wait for reports
-        self._guessed = self.sampled = self.planned = self.first_tick = -1
+        self._guessed = -1  # the latest tick for which a report had to be guessed
+        self.sampled = -1
+        self.planned = -1
+        self.first_tick = -1
         self._course: Course | None = None
-        self._previous: tuple[int, Plan] | None = None
-        self._length, self._shared = 1, True
+        self._length = 1
+        self._shared = True
         self._fellows: Sequence[str] = ()  # the partners in the same region
 
     def form(self, group: Topology, step: int) -> Task[None]:
         """Set up a solver and its gain. Until that is done, the old plan and gain serve."""
         yield from super().form(group, step)
-        settings, columns = self.settings, self.reports.columns
         feedback = yield from self.solver.feedback(Situation(step, self.history.past))
-        shown = (
-            len(settings.spec.states) + len(settings.spec.inputs) * settings.control.share_inputs
-        )
-        mine = columns[self._name][:shown]
-        region = region_of(self._name, group, settings.control.region)
-        letters = {
-            name: feedback.gain[:shown][:, :, np.append(mine, columns[name])].ravel()
-            for name in region.neighbours[self._name]
-        }
-        window = feedback.gain.shape[1]
-        lengths = {
-            name: [len(columns[name]) * window * (len(columns[name]) + shown)] for name in letters
-        }
-        answers = yield from Collective(self._name, region, self._port).swap(letters, lengths)
-        theirs = {
-            name: data.reshape(len(columns[name]), -1, len(columns[name]) + shown)
-            for name, data in answers.items()
-        }
+        theirs = yield from self._swap_gains(feedback.gain)
         loop = closed_loop(self.reports, self._name, feedback.gain, theirs)
         if not np.isfinite(loop).all():
             raise ArithmeticError("the gain is not finite")
         self.corrector.use(loop, self._partners)
-        self._fellows, self.first_tick = tuple(answers), feedback.resting.clock + 1
+        self._fellows = tuple(theirs)
+        self.first_tick = feedback.resting.clock + 1
         if self.plan is None:
-            self._take(feedback.resting, feedback.resting.clock)
-        else:  # a new group shares out its limits afresh
-            self.plan = dataclasses.replace(self.plan, allowance=feedback.resting.allowance)
+            self.take(feedback.resting, feedback.resting.clock)
+
+    def _swap_gains(self, gain: Array) -> Task[dict[str, Array]]:
+        """Each fellow's rows of the closed loop, on its own report and then this agent's."""
+        columns = self.reports.columns
+        group = self.solver.group
+        shown = len(self.settings.spec.states) + len(self.settings.shared_inputs(self._name))
+        window = gain.shape[1]
+        parts = {}
+        shapes = {}
+        for name in group.topology.neighbours[self._name]:
+            both = np.append(columns[self._name][:shown], columns[name])
+            parts[name] = gain[:shown][:, :, both].ravel()
+            shapes[name] = len(columns[name]), window, len(both)
+        lengths = {name: [math.prod(shape)] for name, shape in shapes.items()}
+        answers = yield from group.swap(parts, lengths)
+        return {name: data.reshape(shapes[name]) for name, data in answers.items()}
 
     def sample(self, tick: int, step: int, measurement: Array, applied: Array) -> Array:
         """Take in the agent's own sample, and return its report."""
@@ -93,7 +95,8 @@ class RealtimeController(Controller):
             self.corrector.began = tick
         report = self._report(step, measurement, applied)
         self.reports.put(self._name, tick, report)
-        self.sampled, self._open = tick, (step, measurement)
+        self.sampled = tick
+        self._open = (step, measurement)
         if self.reports.complete(self._partners, tick):
             self._close_row()
         return self._shown(report)
@@ -116,9 +119,14 @@ class RealtimeController(Controller):
         """Add the open sample to the history, with guesses for the reports that are missing."""
         if self._open is None:
             return
-        (step, measurement), self._open = self._open, None
-        settings, history, reports, tick = self.settings, self.history, self.reports, self.sampled
-        window, earlier = self.predictor.window, None
+        step, measurement = self._open
+        self._open = None
+        settings = self.settings
+        history = self.history
+        reports = self.reports
+        tick = self.sampled
+        window = self.predictor.window
+        earlier = None
         if not reports.complete(self._partners, tick):
             self._guessed = tick
             self.corrector.roll(tick)
@@ -127,20 +135,22 @@ class RealtimeController(Controller):
             reports.mend(history.past[-window:], tick - 1)
             history.complete = reports.complete(self._partners, tick, window + 1)
         if self.predictor.exact and history.predicted and not history.complete:
-            earlier, history.predicted = history.past[-window].copy(), False
+            earlier = history.past[-window].copy()
+            history.predicted = False
         row = reports.best(tick)
-        states, inputs = (
-            {j: row[at] for j in settings.neighbours if np.isfinite(row[(at := slices[j])]).all()}
-            for slices in (settings.slices, settings.input_slices)
-        )
-        history.finish(states, inputs)
+        history.finish(self._known(row, settings.slices), self._known(row, settings.input_slices))
         if (equilibrium := self._given(tick)) is not None:
             self._trust(equilibrium)
         self._observe(measurement)
         situation = Situation(step, history.past.copy(), None, history.estimator.disturbance)
         keep(self._snapshots, tick, _Snapshot(situation, not history.complete, earlier))
 
-    def plan_from(self, tick: int, step: int) -> Task[None]:
+    def _known(self, row: Array, slices: Mapping[str, slice]) -> dict[str, Array]:
+        """The neighbours' parts of a row that hold numbers."""
+        parts = {name: row[slices[name]] for name in self.settings.neighbours}
+        return {name: part for name, part in parts.items() if np.isfinite(part).all()}
+
+    def plan_from(self, tick: int, step: int) -> Task[Plan]:
         """Solve from the snapshot of a tick. One that is missing gives way to the latest."""
         if tick == self.sampled or not self._snapshots:
             self._close_row()
@@ -148,23 +158,23 @@ class RealtimeController(Controller):
         situation = self._situation = dataclasses.replace(snapshot.situation, step=step)
         if snapshot.guessed and tick in self._snapshots:
             self._mend(situation, tick, snapshot.earlier)
-        situation.equilibrium, situation.tick = self._given(tick), tick
-        plan = yield from self.solver.solve(situation)
-        if not math.isfinite(plan.inputs.sum()):
-            raise ArithmeticError("the plan is not finite")
-        self.renew = self.renew or plan.renew
-        self._take(plan, tick)
+        situation.equilibrium = self._given(tick)
+        situation.tick = tick
+        plan = yield from self._solved(situation)
+        self.renew = self.renew or self.solver.renew
+        return plan
 
     def _given(self, tick: int) -> Array | None:
         """The equilibrium that was reported, where the scenario gives whole ones."""
         if self._equilibrium is None:
             return None
         targets = self.reports.targets(tick)
-        return np.where(targets == targets, targets, self._equilibrium)
+        return np.where(np.isnan(targets), self._equilibrium, targets)
 
     def _mend(self, situation: Situation, tick: int, earlier: Array | None) -> None:
         """Put in the reports that have come since. An exact predictor's disturbance needs all."""
-        window, estimator = self.predictor.window, self.history.estimator
+        window = self.predictor.window
+        estimator = self.history.estimator
         past = situation.past[-window:]
         self.reports.mend(past, tick)
         if not self.predictor.exact or estimator.disturbance is None:
@@ -176,11 +186,14 @@ class RealtimeController(Controller):
             estimator.disturbance = rows[-1, : len(predicted)] - predicted
         situation.disturbance = estimator.disturbance
 
-    def _take(self, plan: Plan, tick: int) -> None:
+    def take(self, plan: Plan, tick: int) -> None:
+        """Put the plan from this tick to use."""
         if self._course:  # whose turn has come at the latest now
             self.corrector.follow(self._course)
-        self._previous = (self.planned, self.plan) if self.plan else None
-        self.plan, self.planned, self._course, self._shared = plan, tick, None, False
+        self.plan = plan
+        self.planned = tick
+        self._course = None
+        self._shared = False
         self._length = self.settings.control.horizon + 4 * max(self.sampled - tick, 0) + _MARGIN
 
     def _newest_course(self) -> Course:
@@ -193,14 +206,15 @@ class RealtimeController(Controller):
         """The newest plan's course for the neighbours, unless they have been sent it."""
         if self._shared or not self.plan:
             return None
-        self._shared, (tick, rows) = True, self._newest_course()
+        self._shared = True
+        tick, rows = self._newest_course()
         return Course(tick, rows if self.listeners else rows[:, : len(self.settings.spec.states)])
 
     def rest(self) -> None:
         """Let go of the plan, and head straight for its target."""
         if (plan := self.plan) and plan.motion:
             self._course = None
-            self._take(dataclasses.replace(plan, motion=None, flags=()), self.planned)
+            self.take(dataclasses.replace(plan, motion=None, flags=()), self.planned)
             self.corrector.follow(self._newest_course())
 
     def inputs(self, tick: int) -> tuple[Array, tuple[str, ...], int]:
@@ -208,7 +222,8 @@ class RealtimeController(Controller):
 
         A new plan is followed once the neighbours' courses for it have come.
         """
-        plan, corrector = self.plan, self.corrector
+        plan = self.plan
+        corrector = self.corrector
         assert plan
         if self.planned == tick and plan.motion:
             corrector.course = None
@@ -219,21 +234,5 @@ class RealtimeController(Controller):
         ):
             corrector.follow(newest)
         assert corrector.course
-        inputs = self._allowed(self._probed(corrector.inputs(tick)), tick)
+        inputs = self._probed(corrector.inputs(tick))
         return inputs, (*plan.flags, "corrected"), max(tick - corrector.course.tick, 1)
-
-    def _allowed(self, inputs: Array, tick: int) -> Array:
-        """Keep within the agent's part of each hard limit, under the last two plans.
-
-        No agent is more than one plan behind another, so the parts never add up to too much.
-        """
-        assert self.plan
-        allowance = self.plan.allowance
-        if allowance is None:
-            return inputs
-        low, high = allowance.at(tick - self.planned)
-        if self._previous and (before := self._previous[1].allowance):
-            least, most = before.at(tick - self._previous[0])
-            low, high = np.clip(least, low, high), np.clip(most, low, high)
-        spec = self.settings.spec
-        return allowance.nearest(inputs, low, high, spec.u_min, spec.u_max)

@@ -29,12 +29,15 @@ class Reports:
     """
 
     def __init__(self, settings: AgentSettings) -> None:
-        self._settings, self._width = settings, len(settings.columns)
+        self._settings = settings
+        self._width = len(settings.columns)
         given = settings.spec.reference.is_given
         width = self._width
-        self.columns, self._places = {}, {}
+        self.columns = {}
+        self._places = {}
         for name, where in settings.slices.items():
-            states, inputs = np.r_[where], np.r_[settings.input_slices[name]]
+            states = np.r_[where]
+            inputs = np.r_[settings.input_slices[name]]
             self.columns[name] = np.append(states, inputs)
             with_targets = np.concatenate([states, width + states, inputs, width + inputs])
             self._places[name] = with_targets if given else self.columns[name]
@@ -53,7 +56,8 @@ class Reports:
         places = self._places[name][: len(report)]
         row[places] = report
         if tick >= self.newest[name]:
-            self.newest[name], self._latest[places] = tick, report
+            self.newest[name] = tick
+            self._latest[places] = report
         self.changed = min(self.changed, tick)
 
     def row(self, tick: int) -> Array:
@@ -67,7 +71,8 @@ class Reports:
 
     def best(self, tick: int) -> Array:
         """The row, with a guess for what is missing, or else the latest that was heard."""
-        row, guess = self.row(tick), self.guesses.get(tick)
+        row = self.row(tick)
+        guess = self.guesses.get(tick)
         if guess is not None:
             row = np.where(row == row, row, guess)
         return np.where(row == row, row, self._latest[: self._width])

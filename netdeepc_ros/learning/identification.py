@@ -17,7 +17,7 @@ import math
 from collections.abc import Container, Generator, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from scipy.linalg import lapack
@@ -41,7 +41,7 @@ from .prior import Kernel, Remainder, likeliest_kernel
 from .regression import Regression
 
 _Result = TypeVar("_Result")
-Work: TypeAlias = Generator[None, None, _Result]
+Work: TypeAlias = Generator[None, Any, _Result]
 
 # The loss has a local minimum for each kind of noise, so the search starts from each. A start is
 # the noise, and a guess at the state's own pole.

@@ -3,7 +3,7 @@
 from rclpy.duration import Duration
 from rclpy.qos import QoSProfile
 
-from ..agent.messages import Message
+from ..safety.protocol import Command
 from .bridge import Placement
 from .latch import DrivingMark
 from .loop import Shell
@@ -20,7 +20,7 @@ class CommandTopic:
         self._publisher = node.create_publisher(
             self._writer.type, place.resolve(topic), QoSProfile(depth=1)
         )
-        self._last: Message | None = None
+        self._last: Command | None = None
         self.name: str = node.resolve_topic_name(place.resolve(topic))
         self.mark = DrivingMark(place.state_folder, self.name)
 
@@ -28,7 +28,7 @@ class CommandTopic:
     def subscribed(self) -> bool:
         return bool(self._publisher.get_subscription_count())
 
-    def send(self, command: Message) -> None:
+    def send(self, command: Command) -> None:
         self._last = command
         self._publisher.publish(
             self._writer.fill(command.data.tolist(), self._clock.now().to_msg())

@@ -13,15 +13,13 @@ from std_srvs.srv import Trigger
 
 from ..agent import COMMANDS
 from ..agent.base import Agent
-from ..agent.collection import COLLECTION_EPOCH
-from ..agent.messages import INPUT, MEASUREMENT, READY, STATE, Message
+from ..agent.messages import Input, Measurement, Message, Report
 from ..agent.realtime import RealtimeAgent
 from ..agent.records import Adapted, Learned, Record, Step
-from ..control.controller import state_lengths
 from ..logs.table import read_saved_log
 from ..results.journal import Journal, JournalReader, log_path, node_folder
 from ..safety.hardware_agent import HardwareAgent
-from ..safety.protocol import COMMAND
+from ..safety.protocol import Command, Probe
 from ..simulation.machines import make_agent, new_run
 from ..solvers.base import DUAL, EVERY_NEIGHBOUR, PLAN
 from ..solvers.regions import region_of
@@ -34,7 +32,7 @@ from .hardware import HardwareTopics
 from .references import listen_for_references
 from .telemetry import Telemetry
 from .tuning import Tuning
-from .wire import RELIABLE, showing
+from .wire import RELIABLE
 
 _REPORT_PERIOD = 0.1  # seconds between predictions; diagnostics go with every fifth
 
@@ -86,10 +84,10 @@ class AgentNode(Bridge):
         self._join_neighbours()
         self._hardware: HardwareTopics | None = None
         if isinstance(agent, HardwareAgent):
-            self.speak_on([(name, MEASUREMENT)])
+            self.speak_on([(name, Measurement.kind)])
             self._hardware = HardwareTopics(self, agent, place)
         else:
-            self.listen_to([(name, MEASUREMENT)])
+            self.listen_to([(name, Measurement.kind)])
         self._emergency: EmergencyStop | None = None
         if isinstance(agent, RealtimeAgent):
             self._take_orders(agent, place)
@@ -101,9 +99,8 @@ class AgentNode(Bridge):
 
     def _join_neighbours(self) -> None:
         name, settings = self.agent.name, self.agent.settings
-        self._shown = len(settings.spec.states), state_lengths(settings, name)[0]
         self.speak_on((name, kind) for kind in (*OWN_TOPICS, "link", "bulk"))
-        heard = (STATE, "link", "bulk")
+        heard = (Report.kind, "link", "bulk")
         self.listen_to((other, kind) for other in settings.neighbours for kind in heard)
         above = below = settings.neighbours
         if settings.control.solver == "sweep":
@@ -121,7 +118,11 @@ class AgentNode(Bridge):
             self.create_service(Trigger, command, functools.partial(self._obey, agent, command))
         # A new run of a pure simulation is a new plant, which no earlier emergency stop concerns.
         real = any(spec.hardware for spec in place.scenario.agents.values())
-        folders = [node_folder(place.folder, agent.name), *[place.state_folder] * real]
+        folders = [
+            node_folder(place.folder, agent.name),
+        ]
+        if real:
+            folders.append(place.state_folder)
         self._emergency = EmergencyStop(
             self, place, folders, lambda: agent.orders.latch, agent.take_latch
         )
@@ -136,10 +137,8 @@ class AgentNode(Bridge):
     def publish(self, messages: Iterable[Message]) -> None:
         others = []
         for message in messages:
-            if message.kind == COMMAND and self._hardware:
+            if isinstance(message, Command) and self._hardware:
                 self._hardware.send(message)
-            elif message.kind == STATE:
-                others.append(showing(message, self._shown[message.epoch != COLLECTION_EPOCH]))
             else:
                 others.append(message)
         super().publish(others)
@@ -148,8 +147,8 @@ class AgentNode(Bridge):
         audience = self._audience.get(message.kind)
         if audience and message.to not in audience:  # at set-up, or in a tree formed after a loss
             return message.sender, "link"
-        if message.kind == READY and self._hardware:  # a probe takes the way of the inputs
-            return message.sender, INPUT
+        if isinstance(message, Probe):  # it tests the way of the inputs
+            return message.sender, Input.kind
         return super()._topic_of(message)
 
     def _save(self, records: list[Record]) -> None:

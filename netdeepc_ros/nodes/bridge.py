@@ -10,7 +10,7 @@ from rcl_interfaces.msg import ParameterDescriptor
 from std_msgs.msg import Float64MultiArray
 
 from ..agent.machine import Machine
-from ..agent.messages import INPUT, MEASUREMENT, ORDERS, PLANT, STATE, Message
+from ..agent.messages import PLANT, Input, Measurement, Message, NewOrders, Report
 from ..agent.records import Ended, Event, Record
 from ..results.journal import Journal
 from ..results.writer import JournalWriter
@@ -19,9 +19,10 @@ from ..simulation.machines import Job
 from ..solvers.base import DUAL, PLAN
 from .latch import state_folder
 from .loop import Shell
-from .wire import BEST_EFFORT, LARGEST, RELIABLE, SMALL, Wire, listen
+from .wire import BEST_EFFORT, LARGEST, RELIABLE, SMALL, Wire, listen, numbers_of
 
-OWN_TOPICS = frozenset((INPUT, STATE, PLAN, DUAL))
+OWN_TOPICS = frozenset((Input.kind, Report.kind, PLAN, DUAL))
+_ORDERS = (NewOrders.kind,)
 _BULK_PAUSE = 1.0  # seconds before a large message is sent again; DDS is repairing it meanwhile
 
 
@@ -62,7 +63,9 @@ class Bridge(Shell):
         super().__init__(name, namespace or "/", steady=not place.scenario.realtime)
         if not place.scenario.realtime:
             self.now = time.monotonic  # lock-step has no clock to follow, only time-outs
-        self.machine, self._writer, self._place = machine, JournalWriter(journal), place
+        self.machine = machine
+        self._writer = JournalWriter(journal)
+        self._place = place
         self.wire = Wire(place.session, machine.dropped)
         self._outlets: dict[tuple[str, ...], Any] = {}
         self._bulk_sent: dict[str, float] = {}
@@ -76,8 +79,8 @@ class Bridge(Shell):
                 "realtime": (place.scenario.realtime, "Whether the plant moves on without waiting"),
             },
         )
-        self.speak_on([(ORDERS,)])
-        self.listen_to([(ORDERS,)])
+        self.speak_on([_ORDERS])
+        self.listen_to([_ORDERS])
 
     def speak_on(self, topics: Iterable[tuple[str, ...]]) -> None:
         for topic in topics:
@@ -117,7 +120,9 @@ class Bridge(Shell):
         if machine.records:
             self._save(machine.records)
             machine.records.clear()
-        self.wake, self.done, self.busy = machine.wake, machine.done, machine.busy
+        self.wake = machine.wake
+        self.done = machine.done
+        self.busy = machine.busy
 
     def _save(self, records: list[Record]) -> None:
         self._writer.save(records)
@@ -132,11 +137,11 @@ class Bridge(Shell):
         for message in messages:
             bundles.setdefault(self._topic_of(message), []).append(message)
         for topic, bundle in bundles.items():
-            if sum([len(message.data) for message in bundle]) <= SMALL:
+            if sum([len(numbers_of(message)) for message in bundle]) <= SMALL:
                 self.publish_on(topic, bundle)
                 continue
             for message in bundle:
-                if len(message.data) <= SMALL:
+                if len(numbers_of(message)) <= SMALL:
                     self.publish_on(topic, [message])
                 elif not message.again or time.monotonic() > self._bulk_sent[message.kind]:
                     self.publish_on((message.sender, "bulk"), [message])
@@ -148,10 +153,10 @@ class Bridge(Shell):
     def _topic_of(self, message: Message) -> tuple[str, ...]:
         if message.kind in OWN_TOPICS:
             return message.sender, message.kind
-        if message.kind == MEASUREMENT:
-            return message.to, MEASUREMENT
-        shared = message.kind == ORDERS or message.sender == PLANT
-        return (ORDERS,) if shared else (message.sender, "link")
+        if isinstance(message, Measurement):
+            return message.to, message.kind
+        shared = isinstance(message, NewOrders) or message.sender == PLANT
+        return _ORDERS if shared else (message.sender, "link")
 
     def close(self) -> None:
         self.machine.finish()

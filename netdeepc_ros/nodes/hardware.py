@@ -6,9 +6,8 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from ..agent.messages import Message
 from ..safety.hardware_agent import HardwareAgent
-from ..safety.protocol import APPLIED
+from ..safety.protocol import Applied, Command
 from ..safety.sensors import Sensor
 from .actuators import CommandTopic
 from .bridge import Bridge, Placement
@@ -33,7 +32,7 @@ class HardwareTopics:
         for topic, actuator in agent.guard.actuators.items():
             actuator.shown_as = self._commands[topic].name
             actuator.engaged = self._commands[topic].mark.is_set
-        listen(node, APPLIED, self._hear_watchdog)
+        listen(node, Applied.kind, self._hear_watchdog)
         self._census_at, self._stood_in = -math.inf, set[str]()
 
     def _hear_sensor(self, readers: Sequence[tuple[FieldReader, Sensor]], message: Any) -> None:
@@ -49,7 +48,7 @@ class HardwareTopics:
         for message in self._node.wire.decode(packet, self._agent.name):
             self._agent.hear_watchdog(message, time.monotonic())
 
-    def send(self, command: Message) -> None:
+    def send(self, command: Command) -> None:
         self._commands[command.to].send(command)
         self._stood_in.add(command.to)
 

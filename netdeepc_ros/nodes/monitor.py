@@ -10,7 +10,7 @@ from rcl_interfaces.msg import ParameterDescriptor
 from std_msgs.msg import Float64MultiArray
 from visualization_msgs.msg import MarkerArray
 
-from ..agent.messages import INPUT, MEASUREMENT
+from ..agent.messages import Input, Measurement
 from ..core.arrays import Array
 from ..results.layout import positions
 from .bridge import Placement
@@ -18,7 +18,7 @@ from .diagnostics import status_name
 from .environment import FRAME
 from .loop import Shell
 from .markers import Sight, draw
-from .wire import BEST_EFFORT, RELIABLE, Wire, listen
+from .wire import BEST_EFFORT, RELIABLE, Wire, listen, numbers_of
 
 _PERIOD = 0.1
 _STALE = 2.0  # seconds without diagnostics, after which an agent is drawn grey
@@ -36,7 +36,7 @@ class Monitor(Shell):
         }
         self._by_status = {status_name(place.topic(name)): s for name, s in self._sights.items()}
         for name, sight in self._sights.items():
-            for topic, take in ((MEASUREMENT, sight.measured), (INPUT, sight.driven)):
+            for topic, take in ((Measurement.kind, sight.measured), (Input.kind, sight.driven)):
                 listen(self, place.topic(name, topic), functools.partial(self._hear, take))
             self.create_subscription(
                 Float64MultiArray,
@@ -49,7 +49,7 @@ class Monitor(Shell):
 
     def _hear(self, take: Callable[[Array], None], packet: bytes) -> None:
         for message in self._wire.decode(packet, None):
-            take(message.data)
+            take(numbers_of(message))
 
     def _foresee(self, sight: Sight, message: Float64MultiArray) -> None:
         sight.predicted(np.array(message.data))

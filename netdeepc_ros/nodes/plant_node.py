@@ -1,6 +1,6 @@
 """The simulator's node."""
 
-from ..agent.messages import INPUT, MEASUREMENT, PLANT
+from ..agent.messages import PLANT, Input, Measurement
 from ..results.journal import FINDINGS, Journal
 from ..simulation.machines import Job, make_plant
 from ..simulation.waiting_plant import WaitingPlant
@@ -17,5 +17,5 @@ class PlantNode(Bridge):
         plant = WaitingPlant(scenario, examined) if waits else make_plant(scenario, place.job)
         super().__init__("plant", place.namespace, plant, journal, place)
         for name, spec in scenario.agents.items():
-            (self.listen_to if spec.hardware else self.speak_on)([(name, MEASUREMENT)])
-            self.listen_to([(name, INPUT), (name, "link")])
+            (self.listen_to if spec.hardware else self.speak_on)([(name, Measurement.kind)])
+            self.listen_to([(name, Input.kind), (name, "link")])

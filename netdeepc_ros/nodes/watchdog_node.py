@@ -7,10 +7,10 @@ from diagnostic_msgs.msg import DiagnosticArray
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
-from ..agent.messages import INPUT, ORDERS, PLANT
+from ..agent.messages import PLANT, Input, NewOrders
 from ..agent.orders import Orders
 from ..agent.records import Event
-from ..safety.protocol import APPLIED, CLAIM, COMMAND, SILENT_PERIODS
+from ..safety.protocol import SILENT_PERIODS, Applied, Claim, Command
 from ..safety.watchdog import Watchdog
 from ..scenario.hardware import watchdog_name
 from ..simulation.machines import new_run
@@ -37,11 +37,14 @@ class WatchdogNode(Shell):
         machine.shown_as = full_name
         self._wire = Wire(place.session, machine.dropped)
         # Claims lie under the command topic, where a run in another namespace hears them too.
-        shared = {ORDERS: place.topic(ORDERS), CLAIM: f"{full_name}/{CLAIM}"}
+        shared = {
+            NewOrders.kind: place.topic(NewOrders.kind),
+            Claim.kind: f"{full_name}/{Claim.kind}",
+        }
         agents = {spec.name for spec, _, _ in scenario.commands[topic]}
-        for heard in (*shared.values(), *(place.topic(agent, INPUT) for agent in agents)):
+        for heard in (*shared.values(), *(place.topic(agent, Input.kind) for agent in agents)):
             listen(self, heard, self._hear)
-        spoken = {(APPLIED, agent): place.topic(agent, APPLIED) for agent in agents}
+        spoken = {(Applied.kind, agent): place.topic(agent, Applied.kind) for agent in agents}
         spoken |= {(kind, "*"): where for kind, where in shared.items()}
         self._outlets = {
             key: self.create_publisher(Float64MultiArray, where, RELIABLE)
@@ -90,7 +93,7 @@ class WatchdogNode(Shell):
     def _flush(self) -> None:
         machine = self.machine
         for message in machine.outbox:
-            if message.kind == COMMAND:
+            if isinstance(message, Command):
                 self._command.send(message)
             else:
                 self._outlets[message.kind, message.to].publish(self._wire.encode([message]))

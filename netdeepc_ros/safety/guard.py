@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 
 from ..agent.machine import Machine
-from ..agent.messages import PLANT, Message
+from ..agent.messages import PLANT, Input, Message
 from ..agent.orders import Orders
 from ..core.arrays import Array
 from ..scenario.model import Scenario
-from .protocol import OWNERSHIP, SILENT_PERIODS, Report, command, probe, probe_interval
+from .protocol import OWNERSHIP, SILENT_PERIODS, Applied, Probe, command, probe_interval
 
 _DISCOVERY = 2.0  # seconds that a new agent allows for finding a watchdog, before it stands in
 _PARTING = 0.5  # the most seconds that an agent which ends waits for its safe input to be confirmed
@@ -25,7 +25,7 @@ class Actuator:
     safe: list[float]
     subscribed: bool = False
     engaged: bool = False
-    report: Report | None = None
+    report: Applied | None = None
     lease_end: float = math.inf
     foreign_since: float = math.inf
     written: bool = False  # this agent has sent the safe command itself, to a subscriber
@@ -43,7 +43,7 @@ class Guard:
             for topic, entries in scenario.commands.items()
             if any(spec.name == owner.name for spec, _, _ in entries)
         }
-        self._last: Message | None = None
+        self._last: Input | None = None
         self._last_is_safe, self._is_new = True, False
         self._now = self._resend_at = self._probe_at = self._unserved_at = -math.inf
         self._parting_until = self._stale_at = math.inf
@@ -82,21 +82,19 @@ class Guard:
             for a in self.actuators.values()
         )
 
-    def sent(self, message: Message) -> None:
+    def sent(self, message: Input) -> None:
         """Take note of an input that has left, in order to repeat it until it is confirmed."""
         self._last, self._is_new = message, True
         self._last_is_safe = message.data.tolist() == self._safe.tolist()
         if self.actuators:
             self.wake = -math.inf
 
-    def receive(self, message: Message, now: float) -> Orders:
+    def receive(self, report: Message, now: float) -> Orders:
         """Take in a watchdog's report, and return the latch that it tells of."""
-        try:
-            report = Report.read(message)
-            actuator = self.actuators[report.topic]
-        except (ValueError, KeyError):
+        if not isinstance(report, Applied) or report.topic not in self.actuators:
             self._owner.dropped["malformed"] += 1
             return Orders()
+        actuator = self.actuators[report.topic]
         actuator.report, actuator.lease_end = report, now + report.lease
         actuator.engaged |= report.engaged
         actuator.written = False
@@ -150,7 +148,9 @@ class Guard:
         if now >= self._probe_at and not owner.done:
             self._probe_at = now + min(probe_interval(self._period), 0.1 if self.fault else 1.0)
             shown = last.data if last else self._safe
-            owner.outbox.append(probe(owner.name, owner.run, shown, latch))
+            owner.outbox.append(
+                Probe(owner.name, PLANT, owner.run, shown, latch.emergency_stop, latch.reset)
+            )
         probe_at = self._parting_until if owner.done else self._probe_at
         return min(probe_at, self._resend_at if unconfirmed else math.inf)
 

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ..agent.links import taken
-from ..agent.messages import Message, measurement_message
+from ..agent.messages import PLANT, Measurement, Message
 from ..agent.realtime import RealtimeAgent
 from ..agent.supervisor import Proposal, State
 from ..core.errors import InputError
@@ -76,7 +76,8 @@ class HardwareAgent(RealtimeAgent):
 
     def _publish(self, decided: Proposal) -> None:
         super()._publish(decided)
-        self.guard.sent(self.outbox[-1])
+        assert self._tick.answer
+        self.guard.sent(self._tick.answer)
 
     def _due(self) -> float:
         return min(super()._due(), self.sensors.wake)
@@ -89,7 +90,7 @@ class HardwareAgent(RealtimeAgent):
 
     def _take_reading(self, reading: Reading, now: float) -> None:
         fault = reading.fault or self.guard.fault
-        message = measurement_message(self.name, 0, reading.tick, reading.values, fault=fault)
+        message = Measurement(PLANT, self.name, 0, reading.values, step=reading.tick, fault=fault)
         self._measured(message, now)
         if not fault:
             self.outbox.append(message)  # for plots, and for a simulator that runs other agents

@@ -4,27 +4,27 @@ A forward controller holds its last command for ever. So the watchdog merges its
 and puts the safe input in the place of any that is too old or is barred by an emergency stop.
 """
 
-import json
 import math
 from dataclasses import dataclass
 
 from ..agent.links import taken
 from ..agent.machine import Machine
-from ..agent.messages import END, INPUT, ORDERS, READY, Message, announcement
+from ..agent.messages import END, Input, Message, NewOrders
 from ..agent.orders import Orders, network_number
 from ..agent.records import Event
 from ..core.errors import InputError, NetdeepcError
 from ..scenario.model import Scenario
+from ..solvers.base import EVERY_NEIGHBOUR
 from .plant_clock import PlantClock
 from .protocol import (
-    CLAIM,
     LEAST_WAIT,
     OWNERSHIP,
     SILENT_PERIODS,
     WATCHDOG,
-    Report,
+    Applied,
+    Claim,
+    Probe,
     command,
-    latch_of,
     probe_interval,
 )
 
@@ -107,21 +107,22 @@ class Watchdog(Machine):
     def receive(self, message: Message, now: float) -> None:
         if self.done:
             return
-        try:
-            if message.kind == CLAIM and message.run < self.run:
-                self._yield_topic()
-            elif message.kind == ORDERS and message.network == self.network:
-                self.take_latch(Orders.parse(json.loads(message.text)))
-            elif message.kind in (INPUT, READY) and message.sender in self._sources:
-                self._hear_agent(message, self._sources[message.sender], now)
-        except (ValueError, TypeError, RecursionError):
-            self.dropped["malformed"] += 1
+        if isinstance(message, Claim) and message.run < self.run:
+            self._yield_topic()
+        elif isinstance(message, NewOrders) and message.network == self.network:
+            if orders := Orders.read(message):
+                self.take_latch(orders)
+            else:
+                self.dropped["malformed"] += 1
+        elif isinstance(message, (Input, Probe)) and message.sender in self._sources:
+            self._hear_agent(message, self._sources[message.sender], now)
 
-    def _hear_agent(self, message: Message, source: _Source, now: float) -> None:
-        if message.kind == READY:
-            self.take_latch(latch_of(message))
+    def _hear_agent(self, message: Input | Probe, source: _Source, now: float) -> None:
+        if isinstance(message, Probe):
+            self.take_latch(message.latch)
         if len(message.data) != len(source.safe):
-            raise ValueError("not this agent's inputs")
+            self.dropped["malformed"] += 1
+            return
         self._notice_own_absence(now)
         if now < self._deaf_until:
             return
@@ -131,14 +132,14 @@ class Watchdog(Machine):
         if source.owner != message.run:
             return
         source.heard = now
-        if message.kind == INPUT:
+        if isinstance(message, Input):
             self._take_input(message, source, now)
         self._report(message.sender, source, now)
-        if message.kind == INPUT and message.phase == END:
+        if isinstance(message, Input) and message.phase == END:
             # It has left in order: it is not silent, and its successor need not wait.
             source.heard, source.inputs, source.expiry = -math.inf, None, math.inf
 
-    def _take_input(self, message: Message, source: _Source, now: float) -> None:
+    def _take_input(self, message: Input, source: _Source, now: float) -> None:
         inputs = message.data.tolist()
         position = message.step, inputs == source.safe
         if position > source.position:
@@ -189,9 +190,21 @@ class Watchdog(Machine):
         source.report_at = now + min(self._interval, lease - min(_MARGIN * period, lease / 2))
         owner = source.owner if now <= source.heard + OWNERSHIP else 0
         safe = self.engaged and (self._stalled or source.inputs in (None, source.safe))
-        states = self.subscribed, self.engaged, safe
-        report = Report(self._topic, owner, source.position[0], lease, *states, self.latch)
-        self.outbox.append(report.message(name))
+        report = Applied(
+            self.name,
+            name,
+            self.run,
+            owner=owner,
+            step=source.position[0],
+            lease=lease,
+            subscribed=self.subscribed,
+            engaged=self.engaged,
+            safe=safe,
+            emergency_stop=self.latch.emergency_stop,
+            reset=self.latch.reset,
+            topic=self._topic,
+        )
+        self.outbox.append(report)
 
     def advance(self, now: float) -> None:
         self._notice_own_absence(now)
@@ -205,9 +218,9 @@ class Watchdog(Machine):
                 self._report(name, source, now)
         if now >= self._announce_at:
             self._announce_at = now + _ANNOUNCING
-            self.outbox.append(announcement(CLAIM, self.name, self.run, self.network, ""))
+            self.outbox.append(Claim(self.name, EVERY_NEIGHBOUR, self.run, self.network))
             if self.latch.latched:  # for the agents that are not its own
-                self.broadcast(ORDERS, json.dumps(self.latch))
+                self.announce(self.latch)
         times = [self._announce_at, *(source.report_at for source in self._sources.values())]
         times.append(math.inf if self._stalled else self._first_expiry())
         self.wake = min(*times, self._repeat_at if repeating else math.inf)

@@ -1,7 +1,7 @@
 """The ``limits`` section: bounds on weighted sums of any agents' signals."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +38,22 @@ class Limit:
     @property
     def hard(self) -> bool:
         return not any(t.states.any() or t.disturbances.any() for t in self.terms.values())
+
+    @property
+    def safe(self) -> float:
+        """The sum of a hard limit at the safe inputs."""
+        return sum(term.safe for term in self.terms.values())
+
+    def part(self, present: Collection[str]) -> tuple[float, float]:
+        """The ends for some of the limit's agents: their share of the room around the safe inputs.
+
+        So the limit holds whether the other agents are safe, or do the same in their own group.
+        """
+        if len(present) == len(self.terms):
+            return self.low, self.high
+        here = sum(self.terms[name].safe for name in present)
+        share = len(present) / len(self.terms)
+        return here + share * (self.low - self.safe), here + share * (self.high - self.safe)
 
     @property
     def room(self) -> tuple[float, float] | None:

@@ -81,6 +81,15 @@ class AgentSettings:
     def with_control(self, **changes: Any) -> AgentSettings:
         return replace(self, control=replace(self.control, **changes))
 
+    def is_whole(self, group: Topology) -> bool:
+        """Whether a group has every agent and edge that this agent could solve with."""
+        return len(group.edges) == len(self.topology.island(self.spec.name).edges)
+
+    @property
+    def first_inputs(self) -> Array:
+        """Those before the agent's first. A simulator that waits begins with the nominal ones."""
+        return self.spec.u_safe if self.realtime else self.spec.u_nominal
+
     @cached_property
     def neighbours(self) -> tuple[str, ...]:
         return self.topology.neighbours[self.spec.name]

@@ -7,17 +7,17 @@ import numpy as np
 
 from ..agent.links import never_appeared
 from ..agent.messages import (
-    ABORT,
     COLLECT,
     CONTROL,
     END,
-    HELLO,
-    INPUT,
     LEARN,
-    MEASUREMENT,
     MEET,
-    ORDERS,
+    Abort,
+    Hello,
+    Input,
+    Measurement,
     Message,
+    NewOrders,
 )
 from ..agent.orders import Orders
 from ..agent.records import Event, Truth
@@ -50,34 +50,38 @@ class FreePlant(Plant):
         self._prepared: set[str] = set()
         self._input_ticks: dict[str, int] = {}
         self._real: dict[str, Array] = {}
-        self._held_up, self._restarts, self._stopped_at = False, 0, 0.0
+        self._held_up = False
+        self._restarts = 0
+        self._stopped_at = 0.0
 
     def receive(self, message: Message, now: float) -> None:
-        name = message.to if message.kind == MEASUREMENT else message.sender
+        name = message.to if isinstance(message, Measurement) else message.sender
         if self.done or name not in self._actuators:
             return
         self._heard[name] = now
-        if message.kind == INPUT and message.step >= self._input_ticks.get(name, 0):
+        if isinstance(message, Input) and message.step >= self._input_ticks.get(name, 0):
             waiting = name in self._missing
             self._input_ticks[name] = message.step
             self._take(message)
             if waiting and message.step < self.step:
                 self._missing.add(name)
-        elif message.kind == MEASUREMENT and np.isfinite(message.data).all():
+        elif isinstance(message, Measurement) and np.isfinite(message.data).all():
             spec = self._scenario.agents[name]
             if len(message.data) == len(spec.measured):
                 self._real[name] = message.data[: len(spec.states)]
-        elif message.kind in (HELLO, ORDERS):
+        elif isinstance(message, (Hello, NewOrders)):
             stop = self._orders.stop
             self._overhear(message)
             self._stopped_at = now if self._orders.stop > stop else self._stopped_at
-        elif message.kind == ABORT:
+        elif isinstance(message, Abort):
             self._obey_abort(message)
 
-    def _overhear(self, message: Message) -> None:
+    def _overhear(self, message: Hello | NewOrders) -> None:
         try:
-            content = json.loads(message.text)
-            content = content if message.kind == HELLO else {"orders": content}
+            if isinstance(message, Hello):
+                content = json.loads(message.content)
+            else:
+                content = {"orders": json.loads(message.orders)}
             if "orders" in content:
                 self._orders = self._orders.merged(Orders.parse(content["orders"]))
             if content.get("prepared"):
@@ -89,7 +93,8 @@ class FreePlant(Plant):
         period = self._scenario.sample_time
         tick = tick_at(now, period)
         if self._started == math.inf:
-            self._started, self.step = now, tick - 1
+            self._started = now
+            self.step = tick - 1
         try:
             check_clock(tick, self.step)
             if tick > self.step:
@@ -108,13 +113,16 @@ class FreePlant(Plant):
 
     def _integrate(self) -> None:
         """Carry the process from this tick to the next."""
-        process, orders, tick = self._process, self._orders, self.step
+        process = self._process
+        orders = self._orders
+        tick = self.step
         for name, where in self._actuators.items():
             if tick > self._input_ticks.get(name, 0) + _HELD_PERIODS:
                 self._inputs[where] = self._safe[where]
         for name, values in self._real.items():
             process.impose(name, values)
-        step, phase = tick - orders.origin, orders.phase(tick, self._scenario.steps)
+        step = tick - orders.origin
+        phase = orders.phase(tick, self._scenario.steps)
         if orders.start and step >= 0 and (phase == CONTROL or process.controlled):
             self.records.append(
                 Truth(step, orders.origin, process.outputs, self._inputs.copy(), 0.0)
@@ -133,7 +141,8 @@ class FreePlant(Plant):
 
     def _give_up_on_collection(self, now: float) -> None:
         """A simulation may have no one watching it, so an aborted collection cannot wait long."""
-        orders, scenario = self._orders, self._scenario
+        orders = self._orders
+        scenario = self._scenario
         stopped = self._stopped_at
         cut_short = orders.stop > orders.start and stopped < orders.collected * scenario.sample_time
         if cut_short and now > stopped + scenario.timeout:
@@ -143,12 +152,14 @@ class FreePlant(Plant):
             )
 
     def _operate(self, now: float) -> None:
-        scenario, orders = self._scenario, self._orders
+        scenario = self._scenario
+        orders = self._orders
         if not self._alone:
             return
         if orders.aborted and self._held_up and self._restarts < _RESTARTS:
             # To the agents, that looked like a failed sensor.
-            self._held_up, self._restarts = False, self._restarts + 1
+            self._held_up = False
+            self._restarts = self._restarts + 1
             text = "the simulator was held up, and starts the collection again"
             self.records.append(Event("warning", text))
             self._orders = orders = orders.started(now, scenario.sample_time, self._samples)
@@ -162,4 +173,4 @@ class FreePlant(Plant):
             absent = [name for name in waiting if name not in self._heard]
             raise RunError(never_appeared(absent or waiting, scenario.timeout))
         if self.step <= orders.begin:
-            self.broadcast(ORDERS, json.dumps(orders))
+            self.announce(orders)

@@ -5,17 +5,7 @@ import time
 from collections.abc import Callable
 
 from ..agent.links import fell_silent, never_appeared
-from ..agent.messages import (
-    ABORT,
-    COLLECT,
-    CONTROL,
-    END,
-    INPUT,
-    LEARN,
-    MEET,
-    READY,
-    Message,
-)
+from ..agent.messages import COLLECT, CONTROL, END, LEARN, MEET, Abort, Input, Message, Ready
 from ..agent.records import Event, Truth
 from ..core.errors import NetdeepcError, RunError
 from .plant import Plant
@@ -27,24 +17,29 @@ class LockstepPlant(Plant):
     """Moves on only when every agent has answered. ``stopwatch`` times the steps."""
 
     stopwatch: Callable[[], float] = staticmethod(time.perf_counter)
-    _began = _reminded = 0.0
+    _began = 0.0
+    _reminded = 0.0
 
     def receive(self, message: Message, now: float) -> None:
         if self.done or message.sender not in self._actuators:
             return
         self._heard[message.sender] = now
-        current = message.step == self.step and message.phase == self.phase
-        if current and message.kind in (INPUT, READY) and message.sender in self._missing:
+        if isinstance(message, Abort):
+            self._obey_abort(message)
+        elif isinstance(message, (Input, Ready)) and self._is_awaited(message):
             self._take(message)
-            if self.phase == COLLECT:
+            if self.phase == COLLECT and isinstance(message, Input):
                 self._samples = max(self._samples, message.samples)
             if not self._missing:
                 self._move_on(now)
-        elif message.kind == ABORT:
-            self._obey_abort(message)
+
+    def _is_awaited(self, answer: Input | Ready) -> bool:
+        step = answer.step if isinstance(answer, Input) else 0
+        return step == self.step and answer.phase == self.phase and answer.sender in self._missing
 
     def _move_on(self, now: float) -> None:
-        process, scenario = self._process, self._scenario
+        process = self._process
+        scenario = self._scenario
         try:
             if self.phase == CONTROL:
                 seconds = self.stopwatch() - self._began
@@ -61,21 +56,24 @@ class LockstepPlant(Plant):
         except NetdeepcError as error:
             self.finish(error)
             return
-        lengths = 1, self._samples, 1, scenario.steps * self._control, 1
+        lengths = 1, self._samples, 1, scenario.steps if self._control else 0, 1
         self.step += 1
         while self.step >= lengths[self.phase]:
             if self.phase == END:
                 self.finish()
                 return
-            self.phase, self.step = self.phase + 1, 0
-        self._began, self._reminded = self.stopwatch(), now
+            self.phase = self.phase + 1
+            self.step = 0
+        self._began = self.stopwatch()
+        self._reminded = now
         self._offer(self._actuators, now)
         self.wake = self._ask_at
 
     def advance(self, now: float) -> None:
         timeout = self._scenario.timeout
         if self._started == math.inf:
-            self._started = self._reminded = now
+            self._started = now
+            self._reminded = now
             self._offer(self._actuators, now)
         silent = sorted(
             n for n in self._missing if now > self._heard.get(n, self._started) + timeout

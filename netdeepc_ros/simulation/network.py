@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from ..agent.machine import Machine
-from ..agent.messages import ABORT, HELLO, ORDERS, PLANT, STATE, Message
+from ..agent.messages import PLANT, Abort, Hello, Message, NewOrders, Report
 from ..agent.records import Record
 from ..core.topology import Topology
 from ..solvers.base import EVERY_NEIGHBOUR
@@ -42,7 +42,9 @@ class LocalNetwork:
         save: Callable[[str, list[Record]], None],
         faults: Faults | None = None,
     ) -> None:
-        self._neighbours, self._save, self._faults = topology.neighbours, save, faults
+        self._neighbours = topology.neighbours
+        self._save = save
+        self._faults = faults
         self.machines = {machine.name: machine for machine in machines}
         self.now = 1000.0
         self._random = random.Random(faults.seed if faults else 0)
@@ -74,7 +76,9 @@ class LocalNetwork:
                     self._drain(machine)
 
     def _deliver_ready(self, stop: Callable[[], bool]) -> bool:
-        ready, find, now = self._ready, self.machines.get, self.now
+        ready = self._ready
+        find = self.machines.get
+        now = self.now
         while ready:
             message = ready.popleft()
             for name in self._audience(message) if message.to == EVERY_NEIGHBOUR else (message.to,):
@@ -88,12 +92,12 @@ class LocalNetwork:
         return not stop()
 
     def _audience(self, message: Message) -> Sequence[str]:
-        if message.kind == STATE:  # by far the commonest
+        if isinstance(message, Report):  # by far the commonest
             return self._neighbours[message.sender]
-        if message.kind == ORDERS or message.sender == PLANT:
+        if isinstance(message, NewOrders) or message.sender == PLANT:
             return [name for name in self.machines if name != message.sender]
         neighbours = self._neighbours[message.sender]
-        return (*neighbours, PLANT) if message.kind in (HELLO, ABORT) else neighbours
+        return (*neighbours, PLANT) if isinstance(message, (Hello, Abort)) else neighbours
 
     def _drain(self, machine: Machine) -> None:
         if self._faults:
@@ -114,6 +118,6 @@ class LocalNetwork:
                 continue
             if draw() < faults.loss or frozenset((message.sender, name)) in faults.cut:
                 continue
-            for _ in range(1 + (draw() < faults.duplication)):
+            for _ in range(2 if draw() < faults.duplication else 1):
                 arrival = self.now + faults.delay + faults.jitter * draw()
                 heapq.heappush(self._in_flight, (arrival, next(self._order), name, message))

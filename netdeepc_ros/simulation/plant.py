@@ -7,13 +7,7 @@ import numpy as np
 
 from ..agent.collection import planned_samples
 from ..agent.machine import Machine
-from ..agent.messages import (
-    INPUT,
-    MEET,
-    PLANT,
-    Message,
-    measurement_message,
-)
+from ..agent.messages import MEET, PLANT, Input, Measurement, Ready
 from ..agent.orders import network_number
 from ..agent.resend_timer import ResendTimer
 from ..scenario.model import Scenario
@@ -32,20 +26,24 @@ class Plant(Machine):
         self, scenario: Scenario, process: Process, run: int, *, collect: bool, control: bool
     ) -> None:
         super().__init__(PLANT, run, network_number(scenario.fingerprint))
-        self._scenario, self._process = scenario, process
-        self._samples, self._control = planned_samples(scenario) * collect, control
+        self._scenario = scenario
+        self._process = process
+        self._samples = planned_samples(scenario) if collect else 0
+        self._control = control
         agents = scenario.agents
         self._outputs = _slices({name: len(spec.measured) for name, spec in agents.items()})
         self._actuators = _slices({name: len(spec.inputs) for name, spec in agents.items()})
         self._safe = np.concatenate([spec.u_safe for spec in agents.values()])
         self._inputs = self._safe.copy()
         self._resend = ResendTimer(scenario.sample_time if scenario.realtime else math.inf)
-        self._offered: dict[str, Message] = {}
+        self._offered: dict[str, Measurement] = {}
         self._missing: set[str] = set()
-        self._asks, self._ask_at = 0, math.inf
+        self._asks = 0
+        self._ask_at = math.inf
         self._heard: dict[str, float] = {}
         self._started = math.inf
-        self.phase, self.step = MEET, 0
+        self.phase = MEET
+        self.step = 0
 
     @property
     def busy(self) -> bool:
@@ -53,16 +51,16 @@ class Plant(Machine):
 
     def _offer(self, names: Iterable[str], now: float) -> None:
         """Send this step's measurements."""
-        values, episode = self._process.measure(), self._process.episode
+        values = self._process.measure()
+        tags = self._process.episode, self.step, self.phase
         self._offered = {
-            name: measurement_message(
-                name, self.run, self.step, values[self._outputs[name]], self.phase, episode
-            )
+            name: Measurement(PLANT, name, self.run, values[self._outputs[name]], *tags)
             for name in names
         }
         self.outbox += self._offered.values()
         self._missing = set(self._offered)
-        self._asks, self._ask_at = 0, now + self._resend.first
+        self._asks = 0
+        self._ask_at = now + self._resend.first
 
     def _offer_again(self, names: Iterable[str], now: float) -> None:
         """A repeated measurement also asks for the answer again."""
@@ -70,10 +68,10 @@ class Plant(Machine):
         self._asks += 1
         self._ask_at = now + self._resend.after(self._asks)
 
-    def _take(self, message: Message) -> None:
+    def _take(self, message: Input | Ready) -> None:
         """Take an agent's answer to the present measurement."""
         where = self._actuators[message.sender]
-        if message.kind == INPUT:
+        if isinstance(message, Input):
             if len(message.data) != where.stop - where.start:
                 self.dropped["malformed"] += 1
                 return

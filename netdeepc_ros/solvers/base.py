@@ -8,7 +8,7 @@ after tags, duplicates, reordering and resending. In real time it may drop a cor
 
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -18,15 +18,19 @@ from ..learning.predictor import Predictor
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
 from ..scenario.reference import Reference
-from .allowance import Allowance
 
-PLAN, DUAL, BORDER = "plan", "dual", "border"
+if TYPE_CHECKING:
+    from .collective import Collective
+
+PLAN = "plan"
+DUAL = "dual"
+BORDER = "border"
 EVERY_NEIGHBOUR = "*"
 
 _Result = TypeVar("_Result")
 Awaited: TypeAlias = tuple[str, str, int]  # sender, kind, round
-Task: TypeAlias = Generator[Sequence[Awaited], list[Array], _Result]
-PAUSE: Sequence[Awaited] = ()  # yielded in long work, so that the agent can see to its tick
+Task: TypeAlias = Generator[Sequence[Awaited] | None, list[Array], _Result]
+PAUSE: None = None  # yielded in long work, so that the agent can see to its tick
 
 
 _Header = TypeVar("_Header", bound=tuple[float, ...])
@@ -60,6 +64,7 @@ def read_header(record: type[_Header], message: Array) -> _Header:
 class Port(Protocol):
     clock: int  # the tick that the agent has reached
     round: int  # the next that is free in this set-up or step
+    rounds_across: int  # how many have gone across regions in it; they count down from -1
 
     @property
     def borders(self) -> Mapping[str, Sequence[Array]]:
@@ -96,14 +101,15 @@ class Situation:
     newest row's inputs are those applied last: u(k-1), or u(k) under ``control.delay``, where the
     plan starts at u(k+1). ``equilibrium`` is a row of the local log at rest, where neighbours
     share their targets. ``disturbance`` is the estimate of what acts on the states unmeasured.
-    With ``renew`` the agent asks its group to set up again. ``tick`` is the step's, in real time.
+    With a ``renew`` above 0 the agent asks its group to set up again. ``tick`` is the step's, in
+    real time.
     """
 
     step: int
     past: Array
     equilibrium: Array | None = None
     disturbance: Array | None = None
-    renew: bool = False
+    renew: int = 0
     tick: int | None = None
 
 
@@ -112,7 +118,7 @@ class Plan:
     """u(0..T-1) and x(1..T) by rows, and the equilibrium that they head for.
 
     ``flags`` are remarks on the step, from ``FLAGS``. The whole group has the same ``clock``, the
-    latest tick that an agent had reached while solving, and ``renew``, whether any asked for it.
+    latest tick that an agent had reached while solving.
     In real time ``motion`` gives up to so many of the agent's coming reports, beyond the horizon
     too: a row holds the states at a step, and the inputs that were decided at the step before.
     """
@@ -124,9 +130,7 @@ class Plan:
     passes: int
     flags: tuple[str, ...] = ()
     clock: int = 0
-    renew: bool = False
     motion: Callable[[int], Array] | None = None
-    allowance: Allowance | None = None
 
     def course(self, count: int) -> Array:
         """The ``motion``, and then the target."""
@@ -154,8 +158,8 @@ FLAGS = {
     "diverged": "the plant was running away",
     "warm_up": "the nominal input was held until enough samples had been seen",
     "mismatch": "the plant did not do what was predicted",
-    "regions_disagree": "neighbouring regions keep overturning each other's plans; raise "
-    "control.region, or remove it",
+    "regions_disagree": "neighbouring regions kept overturning each other's plans, so larger ones "
+    "take over; raise control.region, or remove it",
     "corrected": "the step's own plan was late, so an earlier one was corrected by feedback",
     "fallback": "a tick, a sample or a solve was lost; the last plan or the safe input was used",
     "safe_input": "the safe input was applied",
@@ -168,7 +172,7 @@ class Problem:
 
     ``group`` is the connected set of agents that solve together. After a failure it lacks some
     agents or edges of the scenario. ``log`` has all of ``settings.columns``, and ``settings`` has
-    every weight.
+    every weight. ``region`` is the size of region that this agent asks for.
     """
 
     settings: AgentSettings
@@ -176,22 +180,29 @@ class Problem:
     log: Log
     predictor: Predictor
     outlook: Outlook
+    region: int
 
 
 class Solver(Protocol):
-    """Built from (problem, port). ``warnings`` and ``listeners`` are known after ``setup``.
+    """One that has been set up; see ``registry``.
 
-    ``listeners`` says whether a neighbour's predictor uses this agent's inputs.
+    Attributes:
+        listeners: Whether a neighbour's predictor uses this agent's inputs.
+        group: The agents that solve with this one: the whole group, or its region.
+        in_step: Those whose solves keep pace with its own.
+        renew: Whether the last solve has found that the group is to set up again.
+        region: The size of region to ask for at the next set-up.
     """
 
     warnings: tuple[str, ...]
     listeners: bool
-
-    def setup(self, situation: Situation | None = None) -> Task[None]:
-        """Prepare once for a group. Raise InputError when the problem cannot be solved."""
+    group: "Collective"
+    in_step: "Collective"
+    renew: bool
+    region: int
 
     def solve(self, situation: Situation) -> Task[Plan]:
         """Solve one step together with the group."""
 
     def feedback(self, situation: Situation) -> Task[Feedback]:
-        """Work out the gain for real time, once after ``setup``."""
+        """Work out the gain for real time, once after the set-up."""

@@ -2,22 +2,37 @@
 
 from collections.abc import Callable, Container, Mapping, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import EMPTY, Array
 from ..core.topology import Topology
 from .base import DUAL, PLAN, Port, Task, require
 from .tree import Tree, spanning_tree
 
 
-class Collective:
-    """One agent's end. Every agent makes the same calls in the same order; each takes a round."""
+class Totals(NamedTuple):
+    """``clock`` is the latest tick that any agent has reached."""
 
-    def __init__(self, name: str, group: Topology, port: Port) -> None:
+    sums: Array
+    clock: int
+    latest: int
+
+
+class Collective:
+    """One agent's end. Every agent makes the same calls in the same order; each takes a round.
+
+    Regions take different numbers of rounds. So what goes ``across_regions`` is counted apart.
+    """
+
+    def __init__(
+        self, name: str, group: Topology, port: Port, *, across_regions: bool = False
+    ) -> None:
         self.name = name
         self.topology = group
         self.port = port
+        self._across_regions = across_regions
 
     @cached_property
     def tree(self) -> Tree:
@@ -32,19 +47,25 @@ class Collective:
         return self.tree.children[self.name]
 
     def _next_round(self) -> int:
+        if self._across_regions:
+            self.port.rounds_across += 1
+            return -self.port.rounds_across
         self.port.round += 1
         return self.port.round - 1
 
     def swap(
-        self, letters: Mapping[str, Array], lengths: Mapping[str, Container[int]]
+        self, arrays: Mapping[str, Array], lengths: Mapping[str, Container[int]] | None = None
     ) -> Task[dict[str, Array]]:
-        """Send each of these neighbours an array, and return theirs, of one of the ``lengths``."""
+        """Send each of these neighbours an array, and return theirs.
+
+        With no ``lengths`` that those may have, the caller must check them.
+        """
         round_ = self._next_round()
-        for name, letter in letters.items():
-            self.port.send(name, PLAN, round_, letter)
-        answers = dict(zip(letters, (yield [(name, PLAN, round_) for name in letters])))
-        for name, answer in answers.items():
-            require(len(answer) in lengths[name], "a neighbour's answer has the wrong length")
+        for name, array in arrays.items():
+            self.port.send(name, PLAN, round_, array)
+        answers = dict(zip(arrays, (yield [(name, PLAN, round_) for name in arrays])))
+        for name, allowed in (lengths or {}).items():
+            require(len(answers[name]) in allowed, "a neighbour's answer has the wrong length")
         return answers
 
     def swap_signals(
@@ -88,6 +109,21 @@ class Collective:
             return [checked(answer)] * len(self.children)
 
         return self.sweep(up, down)
+
+    def latest_tick(self) -> Task[int]:
+        """The latest that any agent has reached."""
+        return (yield from self.add_up(EMPTY)).clock
+
+    def add_up(self, own: Array, latest: int = 0) -> Task[Totals]:
+        """Add arrays of one shape, one from every agent, and find the largest ``latest``."""
+
+        def merge(parts: list[Array]) -> Array:
+            table = np.array(parts)
+            clock, newest = table[:, :2].max(axis=0)
+            return np.hstack([max(clock, self.port.clock), newest, table[:, 2:].sum(axis=0)])
+
+        merged = yield from self.agree(np.hstack([0.0, latest, own.ravel()]), merge)
+        return Totals(merged[2:].reshape(own.shape), int(merged[0]), int(merged[1]))
 
 
 def largest(arrays: list[Array]) -> Array:

@@ -2,13 +2,13 @@
 
 from collections import deque
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 from ..core.arrays import Array
 from ..core.errors import RunError
 from ..core.topology import Topology
 from .base import EVERY_NEIGHBOUR, Awaited, Task
+from .driver import Driver
 
 
 class Exchange:
@@ -16,53 +16,63 @@ class Exchange:
 
     def __init__(self, topology: Topology) -> None:
         self._neighbours = topology.neighbours
-        self._mail: dict[tuple[str, Awaited], tuple[Array, int]] = {}
         self._ports = {name: _Port(self, name) for name in topology.states}
-        self._hops: dict[str, int] = {}
-        self._woken: deque[str] = deque()
-        self.messages = self.rounds = self.largest = 0
+        self._drivers: dict[str, Driver] = {}
+        self._runnable: deque[Driver] = deque()
+        self.messages = 0
+        self.rounds = 0
+        self.largest = 0
 
     def port(self, name: str) -> "_Port":
         return self._ports[name]
 
-    def post(self, sender: str, to: str, kind: str, round_: int, data: Array) -> None:
-        for receiver in self._neighbours[sender] if to == EVERY_NEIGHBOUR else (to,):
-            self._mail[receiver, (sender, kind, round_)] = data, self._hops[sender] + 1
-            self._woken.append(receiver)
+    def post(self, sender: "_Port", to: str, kind: str, round_: int, data: Array) -> None:
+        key = sender.name, kind, round_
+        for receiver in self._neighbours[sender.name] if to == EVERY_NEIGHBOUR else (to,):
+            self._ports[receiver].inbox[key] = data, sender.hops + 1
+            if self._drivers[receiver].arrived(key):
+                self._runnable.append(self._drivers[receiver])
             self.messages += 1
             self.largest = max(self.largest, data.size)
 
     def run(self, tasks: Mapping[str, Task[Any]]) -> dict[str, Any]:
         """Drive each agent's coroutine to its end, and return their results."""
-        self._mail, self._hops, self._woken = {}, dict.fromkeys(tasks, 0), deque(tasks)
-        self.messages = self.largest = 0
-        for port in self._ports.values():
-            port.round = 0
-        results: dict[str, Any] = {}
-        waits: dict[str, Sequence[Awaited]] = {}
-        while self._woken:
-            name = self._woken.popleft()
-            while name not in results and all((name, k) in self._mail for k in waits.get(name, ())):
-                letters = [self._mail.pop((name, key)) for key in waits.get(name, ())]
-                self._hops[name] = max([self._hops[name], *(hops for _, hops in letters)])
-                try:
-                    task, arrays = tasks[name], [data for data, _ in letters]
-                    waits[name] = task.send(arrays) if name in waits else next(task)
-                except StopIteration as end:
-                    results[name] = end.value
-        if len(results) < len(tasks):
-            raise RunError(f"solvers wait for each other: {sorted(set(tasks) - set(results))}")
-        self.rounds = max(self._hops.values())
-        return results
+        self.messages = 0
+        self.largest = 0
+        self._drivers = {name: self._ports[name].start(task) for name, task in tasks.items()}
+        self._runnable = deque(self._drivers.values())
+        while self._runnable:
+            self._runnable.popleft().resume()
+        if waiting := [name for name, driver in self._drivers.items() if not driver.done]:
+            raise RunError(f"solvers wait for each other: {sorted(waiting)}")
+        self.rounds = max(self._ports[name].hops for name in tasks)
+        return {name: driver.result for name, driver in self._drivers.items()}
 
 
-@dataclass
 class _Port:
-    exchange: Exchange
-    name: str
-    clock: int = 0
-    round: int = 0
-    borders: dict[str, Sequence[Array]] = field(default_factory=dict)
+    """``hops`` is the length of the longest chain of messages that has reached the agent."""
+
+    def __init__(self, exchange: Exchange, name: str) -> None:
+        self._exchange = exchange
+        self.name = name
+        self.inbox: dict[Awaited, tuple[Array, int]] = {}
+        self.borders: dict[str, Sequence[Array]] = {}
+        self.clock = 0
+        self.round = 0
+        self.rounds_across = 0
+        self.hops = 0
+
+    def start(self, task: Task[Any]) -> Driver:
+        self.inbox.clear()
+        self.round = 0
+        self.rounds_across = 0
+        self.hops = 0
+        return Driver(task, self.inbox, self._take)
+
+    def _take(self, key: Awaited) -> Array:
+        data, hops = self.inbox.pop(key)
+        self.hops = max(self.hops, hops)
+        return data
 
     def send(self, to: str, kind: str, round_: int, data: Array) -> None:
-        self.exchange.post(self.name, to, kind, round_, data)
+        self._exchange.post(self, to, kind, round_, data)

@@ -27,7 +27,8 @@ def regions(group: Topology, size: int) -> Mapping[str, Topology]:
     while starts:
         if (start := starts.pop()) in found:
             continue
-        members, edges_to = set[str](), {start: 0}
+        members: set[str] = set()
+        edges_to = {start: 0}
         while edges_to and len(members) < size:
             name = max(edges_to, key=lambda a: (edges_to[a] == left(a), edges_to[a]))
             del edges_to[name]
@@ -39,3 +40,19 @@ def regions(group: Topology, size: int) -> Mapping[str, Topology]:
         found.update(dict.fromkeys(members, region))
         starts += sorted(edges_to, key=left, reverse=True)
     return found
+
+
+@lru_cache(maxsize=16)
+def crossings(group: Topology, size: int) -> int:
+    """How many borders news must cross to get from any region to any other, at most."""
+    region = regions(group, size)
+    frontier = {region[min(group.states)]}
+    reached = set(frontier)
+    farthest = 0
+    while True:
+        members = (name for part in frontier for name in part.states)
+        frontier = {region[other] for name in members for other in group.neighbours[name]} - reached
+        if not frontier:
+            return min(2 * farthest, len(reached) - 1)
+        reached |= frontier
+        farthest += 1

@@ -72,11 +72,14 @@ def spanning_tree(group: Topology, unactuated: frozenset[str] = frozenset()) -> 
 
 
 def _search(group: Topology, start: str) -> tuple[dict[str, str], dict[str, int]]:
-    parent, depth, queue = {}, {start: 0}, [start]
+    parent = {}
+    depth = {start: 0}
+    queue = [start]
     for a in queue:
         for b in group.neighbours[a]:
             if b not in depth:
-                parent[b], depth[b] = a, depth[a] + 1
+                parent[b] = a
+                depth[b] = depth[a] + 1
                 queue.append(b)
     return parent, depth
 

@@ -12,13 +12,11 @@ from plants import Truth, random_scenario, with_bounds
 import netdeepc_ros as netdeepc
 from netdeepc_ros.agent.messages import (
     CONTROL,
-    HELLO,
-    INPUT,
-    MEASUREMENT,
-    ORDERS,
     PLANT,
-    STATE,
-    Message,
+    Hello,
+    Input,
+    Measurement,
+    NewOrders,
 )
 from netdeepc_ros.agent.orders import Orders, network_number
 from netdeepc_ros.app.preparation import open_scenario
@@ -169,9 +167,9 @@ def test_a_failed_sensor_is_named_and_leads_to_the_safe_input(broken, named):
     agent, receive = live.machines["a1"], live.machines["a1"].receive
 
     def faulty(message, now):
-        if message.kind == MEASUREMENT:
+        if isinstance(message, Measurement):
             message.data = message.data * np.nan
-        if message.kind != MEASUREMENT or broken == "nan":
+        if not isinstance(message, Measurement) or broken == "nan":
             receive(message, now)
 
     agent.receive = faulty
@@ -232,15 +230,15 @@ def test_nonsense_from_a_neighbour_never_ends_an_agent_or_breaks_a_bound(seed):
     receive, peer = agent.receive, live.machines["a1"]
 
     def garble(message, now):
-        if message.kind in (STATE, "plan", "dual") and rng.random() < 0.1:
+        if message.kind in ("state", "plan", "dual") and rng.random() < 0.1:
             message = message.repeated("a0")
             message.data = rng.normal(size=rng.integers(0, 80)) * 10.0 ** rng.integers(0, 4)
         receive(message, now)
 
     agent.receive = garble
     for text in ("", "[]", '{"scenario": 1}', "[" * 5000):
-        receive(Message(HELLO, "a1", "a0", peer.run, text=text), live.network.now)
-    receive(Message(INPUT, "nobody", "a0", 1), live.network.now)
+        receive(Hello("a1", "a0", peer.run, text), live.network.now)
+    receive(Input("nobody", "a0", 1, np.zeros(0)), live.network.now)
     live.wait(40)
     agent.receive = receive
     assert agent.phase == CONTROL and PLANT in live.machines
@@ -351,7 +349,7 @@ def test_an_input_that_misses_the_simulator_does_not_spoil_the_log():
     network, plant = run.network, run.network.machines[PLANT]
     network.run(until=network.now + 1)
     receive, lost = plant.receive, (plant.step + 5, plant.step + 9)
-    plant.receive = lambda m, now: (m.kind == INPUT and m.step in lost) or receive(m, now)
+    plant.receive = lambda m, now: (isinstance(m, Input) and m.step in lost) or receive(m, now)
     result = finished(run)
     assert result.summary["distance_from_optimum"] < 1e-8
 
@@ -361,7 +359,7 @@ def test_another_networks_start_is_not_obeyed():
     agent, start = make_agent(mine.settings("left"), Job(), None), Orders().started(1.0, 0.5, 0)
     for scenario, obeyed in ((other, False), (mine, True)):
         tag = network_number(scenario.fingerprint)
-        agent.receive(Message(ORDERS, PLANT, "*", 1, tag, text=json.dumps(start)), 1.0)
+        agent.receive(NewOrders(PLANT, "*", 1, tag, json.dumps(start)), 1.0)
         assert agent.orders.running == obeyed
 
 
@@ -371,5 +369,5 @@ def test_an_agent_that_was_frozen_sends_no_stale_input():
     agent = live.machines.pop("a3")
     live.wait(5)
     agent.advance(live.network.now)
-    assert [m.data.any() for m in agent.outbox if m.kind == INPUT] == [False]
+    assert [m.data.any() for m in agent.outbox if isinstance(m, Input)] == [False]
     assert agent.recorder.fallbacks == 5

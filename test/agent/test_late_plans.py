@@ -10,7 +10,7 @@ from plants import Truth, random_scenario
 from scipy.linalg import solve_discrete_are
 
 import netdeepc_ros as netdeepc
-from netdeepc_ros.agent.messages import HELLO, INPUT, MEASUREMENT
+from netdeepc_ros.agent.messages import Hello, Input, Measurement
 from netdeepc_ros.simulation.machines import Job, make_agent
 from netdeepc_ros.simulation.network import Faults
 
@@ -176,7 +176,7 @@ def test_an_agent_answers_every_tick_while_it_learns():
     receive = plant.receive
     plant.receive = lambda m, now: (answers.append(m), receive(m, now))
     finished(run)
-    ticks = sorted({m.step for m in answers if m.kind == INPUT and m.sender == "a1"})
+    ticks = sorted({m.step for m in answers if isinstance(m, Input) and m.sender == "a1"})
     assert sum(slices) > 10 and set(np.diff(ticks)) == {1}
 
 
@@ -185,7 +185,9 @@ def test_a_lost_sample_is_bridged_by_a_prediction():
     reach(run, 20)
     agent = run.network.machines["a1"]
     receive, lost = agent.receive, agent.orders.origin + 25
-    agent.receive = lambda m, now: (m.kind == MEASUREMENT and m.step == lost) or receive(m, now)
+    agent.receive = lambda m, now: (
+        (isinstance(m, Measurement) and m.step == lost) or receive(m, now)
+    )
     result = finished(run)
     assert result.summary["flags"]["fallback"] == [25] and result["a1.u0"][25]
     assert not any(result.summary["plan_age"][28:])
@@ -204,4 +206,4 @@ def test_a_large_network_takes_back_an_agent_with_heartbeats_that_stay_short():
     assert agent.recorder.last.plan_age == 0 and not agent.coordination.absent()
     agent.coordination.wake = -np.inf
     agent.advance(network.now)
-    assert [json.loads(m.text)["entries"] for m in agent.outbox if m.kind == HELLO] == [{}]
+    assert [json.loads(m.content)["entries"] for m in agent.outbox if isinstance(m, Hello)] == [{}]

@@ -9,7 +9,7 @@ import pytest
 import yaml
 from harness import ROOT, example, saved
 
-from netdeepc_ros.agent.messages import STATE, Message
+from netdeepc_ros.agent.messages import PlanShare
 
 pytestmark = pytest.mark.ros
 
@@ -93,9 +93,7 @@ def test_bad_packets_are_dropped_and_counted():
     wire = Wire("0", dropped)
 
     def packet(data, session="0"):
-        return Wire(session, Counter()).encode(
-            [Message(STATE, "a", "b", 7, 1, 2, 3, np.array(data))]
-        )
+        return Wire(session, Counter()).encode([PlanShare("a", "b", 7, np.array(data), 1, 2, 3, 1)])
 
     (message,) = wire.decode(packet([0.1, 2]), "b")
     assert (message.sender, message.run, message.step, message.data.tolist()) == (

@@ -95,7 +95,9 @@ class Network:
         for name in scenario.agents:
             settings, port = scenario.settings(name), self.exchange.port(name)
             local, group = log.select(settings.columns), scenario.topology.island(name)
-            problem = Problem(settings, group, local, learn(settings, local), Outlook(settings))
+            problem = Problem(
+                settings, group, local, learn(settings, local), Outlook(settings), len(group.states)
+            )
             self.flows[name] = Flow(problem, port)
             self._local[name] = [scenario.columns.index(c) for c in settings.columns]
         self.exchange.run({name: flow.setup() for name, flow in self.flows.items()})

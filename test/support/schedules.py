@@ -15,11 +15,11 @@ from typing import NamedTuple
 from cart_rig import CARTS, LOG, PERIOD, Carts, scenario
 
 from netdeepc_ros.agent.machine import Machine
-from netdeepc_ros.agent.messages import HELLO, INPUT, ORDERS, READY, Message
+from netdeepc_ros.agent.messages import Hello, Input, Message, NewOrders
 from netdeepc_ros.agent.orders import Orders
 from netdeepc_ros.agent.records import Ended, Event
 from netdeepc_ros.safety.hardware_agent import HardwareAgent
-from netdeepc_ros.safety.protocol import APPLIED, CLAIM, COMMAND
+from netdeepc_ros.safety.protocol import Applied, Claim, Command, Probe
 from netdeepc_ros.safety.watchdog import Watchdog
 from netdeepc_ros.simulation.network import Faults, LocalNetwork
 
@@ -70,7 +70,7 @@ class Packet(Message):
     """A message on its way from one process to another."""
 
     def __init__(self, sender, to, content):
-        super().__init__("packet", sender, to, 0)
+        super().__init__(sender, to, 0)
         self.content, self.number = content, next(_numbers)
 
 
@@ -112,7 +112,7 @@ class Process(Machine):
             for index, value, stamp in content:
                 inner.sensors.all[index].take(value, stamp, self.world.clock)
             return
-        elif content.kind == APPLIED:
+        elif isinstance(content, Applied):
             inner.hear_watchdog(content, now)
         else:
             inner.receive(content, self.world.clock)
@@ -156,7 +156,7 @@ class Process(Machine):
     def _flush(self):
         world, inner = self.world, self.inner
         for message in inner.outbox:
-            if message.kind == INPUT:
+            if isinstance(message, Input):
                 world.rig.note_input(self, message)
             self.outbox += [Packet(self.name, to, message) for to in self._audience(message)]
         inner.outbox.clear()
@@ -168,12 +168,12 @@ class Process(Machine):
         self.disk["driving"] = self.role == "watchdog" and inner.driving
 
     def _audience(self, message):
-        if message.kind == COMMAND:
+        if isinstance(message, Command):
             return ["rig"]
-        if message.kind in (INPUT, READY, CLAIM):
+        if isinstance(message, Input | Probe | Claim):
             roles = ["watchdog"]
         elif message.to == "*":
-            roles = GUARDS if message.kind == ORDERS else CARTS if message.kind == HELLO else None
+            roles = {NewOrders: GUARDS, Hello: CARTS}.get(type(message))
             roles = roles or [name for name in CARTS if name != self.role]
         else:
             roles = [message.to]

@@ -16,7 +16,9 @@ from ...learning.predictor import Predictor
 from ...scenario.model import AgentSettings, AgentSpec, Control
 from ...scenario.reference import Rest
 
-_FLAT, _LIFTED = 1e-4, 0.1  # relative state weights: those below the first are scaled as the second
+# Relative state weights: those below the first are scaled as the second.
+_FLAT = 1e-4
+_LIFTED = 0.1
 _INDEPENDENT = 1e-10
 
 
@@ -58,10 +60,13 @@ class LocalProblem:
     def __init__(
         self, settings: AgentSettings, predictor: Predictor, scalings: Sequence[Array], error: Array
     ) -> None:
-        spec, control = settings.spec, settings.control
-        self._control, self._predictor = control, predictor
+        spec = settings.spec
+        control = settings.control
+        self._control = control
+        self._predictor = predictor
         self._window = predictor.gain.shape[1]
-        self._stages, free = control.horizon + control.delay, free_stages(control)
+        self._stages = control.horizon + control.delay
+        free = free_stages(control)
         self._to_states = scalings[0]
         self._to_inputs = np.linalg.inv(np.linalg.cholesky(spec.R)).T if spec.inputs else spec.R
         self.shared = free * len(spec.states)
@@ -125,7 +130,8 @@ class LocalProblem:
 
     def _relations(self) -> Array:
         """x(t+1) - gain · past for each stage t, indexed (equation, sample, column of the log)."""
-        gain, window = self._predictor.gain, self._window
+        gain = self._predictor.gain
+        window = self._window
         n, _, columns = gain.shape
         relations = np.zeros((self._stages, n, window + self._stages, columns))
         for t in range(self._stages):

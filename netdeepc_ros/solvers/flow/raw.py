@@ -51,7 +51,8 @@ class RawFlow:
         self.inverse_norm = float(1 / values[values > _ZERO * values[0]][-1])
 
         # Moving z and then λ by a step h is stable while h²‖A‖² + 2h‖2Q‖ < 4.
-        a, c = np.linalg.norm(A, 2), np.linalg.norm(hessian, 2)
+        a = np.linalg.norm(A, 2)
+        c = np.linalg.norm(hessian, 2)
         step = 0.95 * 4 / (c + np.hypot(c, 2 * a))
         self._round = step * np.eye(len(self.M))
         self._round[self._primal :, : self._primal] = step**2 * A
@@ -69,23 +70,30 @@ class RawFlow:
 
     def solve(self, past: Array, max_rounds: int = 10**12) -> RawSolution:
         """Run from zero until every agent's speed is below ρ, or for at most ``max_rounds``."""
-        scenario, q = self._scenario, self.q(past)
+        scenario = self._scenario
+        q = self.q(past)
         norm = float(np.linalg.norm(np.asarray(past)[-1, scenario.is_state]))
         rho = tolerance(scenario.control.delta, norm) / np.sqrt(len(self.rows)) / self.inverse_norm
-        y, leap, length, rounds = np.zeros(len(q)), self._round, 1, 0
+        y = np.zeros(len(q))
+        leap = self._round
+        length = 1
+        rounds = 0
         while True:
             speed = self.M @ y + q
             certified = all(np.linalg.norm(speed[own]) < rho for own in self.rows.values())
             if certified or rounds + length > max_rounds:
                 messages = 4 * len(scenario.topology.edges) * rounds
                 return RawSolution(self.inputs(y), rounds, messages, certified)
-            y, rounds = y + leap @ speed, rounds + length
+            y = y + leap @ speed
+            rounds = rounds + length
             if rounds >= 2 * _STRIDES * length:
-                leap, length = 2 * leap + leap @ self.M @ leap, 2 * length
+                leap = 2 * leap + leap @ self.M @ leap
+                length = 2 * length
 
 
 def _check(scenario: Scenario, log: Log) -> None:
-    control, agents = scenario.control, [scenario.settings(name) for name in scenario.agents]
+    control = scenario.control
+    agents = [scenario.settings(name) for name in scenario.agents]
     if control.solver != "flow":
         raise InputError(f"{scenario.source}: the raw flow needs control.solver set to flow")
     depth = full_depth(control)
@@ -109,8 +117,10 @@ def _check(scenario: Scenario, log: Log) -> None:
 
 def _assemble(scenario: Scenario, log: Log) -> tuple[Array, Array, Array, Array, dict[str, Array]]:
     """2Q, A, the map from the past to b, where the inputs stand in z, and each agent's rows."""
-    control, width = scenario.control, len(scenario.columns)
-    known, stages = control.window * width, control.horizon + 1
+    control = scenario.control
+    width = len(scenario.columns)
+    known = control.window * width
+    stages = control.horizon + 1
     matrices = [local_hankel(scenario.settings(name), log) for name in scenario.agents]
     weights = block_diag(*(w for spec in scenario.agents.values() for w in (spec.Q, spec.R)))
     free = sum(H.shape[1] for H in matrices)
@@ -118,8 +128,12 @@ def _assemble(scenario: Scenario, log: Log) -> tuple[Array, Array, Array, Array,
 
     # z is every g_i, then the planned samples; ``pick`` selects from all τ samples.
     sample = np.arange(known + stages * width).reshape(-1, width)
-    pick, blocks, picks, rows = np.eye(sample.size), [], [], {}
-    next_g, next_dual = 0, len(hessian)
+    pick = np.eye(sample.size)
+    blocks = []
+    picks = []
+    rows = {}
+    next_g = 0
+    next_dual = len(hessian)
     for (name, spec), H in zip(scenario.agents.items(), matrices):
         where = np.array([scenario.columns.index(c) for c in scenario.settings(name).columns])
         own, theirs, inputs = np.split(where, [len(spec.states), len(where) - len(spec.inputs)])

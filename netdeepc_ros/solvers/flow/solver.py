@@ -28,13 +28,17 @@ from ..base import (
     Task,
     require,
 )
-from ..collective import Collective, largest
+from ..collective import Collective
 from ..sweep.solver import Sweep
 from .problem import LocalProblem, free_stages, state_scaling
 from .tuning import LEAD, Tuning, pack, tune
 
 SMALLEST_NORM = 1e-8  # the tolerance stops shrinking with the state here
-_CERTIFIED, _SETTLED, _MOVING = 0.0, 1.0, 2.0  # settled: converged, but the log allows no proof
+
+# Verdicts on the certificate, from best to worst.
+_CERTIFIED = 0.0
+_SETTLED = 1.0  # converged, but the log allows no proof
+_MOVING = 2.0
 
 
 def tolerance(delta: float, state_norm: float) -> float:
@@ -49,12 +53,18 @@ class Flow:
 
     def __init__(self, problem: Problem, port: Port) -> None:
         self._settings = settings = problem.settings
-        self._group, self._log, self._predictor = problem.group, problem.log, problem.predictor
-        self._name, self._neighbours, self._port = settings.spec.name, settings.neighbours, port
-        self._collective = Collective(self._name, problem.group, port)
-        self._tree = self._collective.tree
+        self._log = problem.log
+        self._predictor = problem.predictor
+        self._name = settings.spec.name
+        self._neighbours = settings.neighbours
+        self._port = port
+        self._topology = problem.group
+        self.group = Collective(self._name, problem.group, port)
+        self.in_step = self.group
+        self.region = problem.region
         self.warnings: tuple[str, ...] = ()
         self.listeners = False
+        self.renew = False
         self._to_origin = settings.spec.reference.rest is Rest.ORIGIN
         self._sweep = Sweep(problem, port) if settings.realtime or not self._to_origin else None
 
@@ -63,7 +73,8 @@ class Flow:
         return self._sweep.feedback(situation)
 
     def setup(self, situation: Situation | None = None) -> Task[None]:
-        settings, sizes = self._settings, self._group.states
+        settings = self._settings
+        sizes = self._topology.states
         predictor = self._predictor
         first = self._port.round
         scaling = state_scaling(settings.spec, predictor.spread)
@@ -89,7 +100,7 @@ class Flow:
             flat.reshape(stages * len(other), problem.shared) for flat, other in zip(heard, theirs)
         ]
 
-        record = pack(self._group, self._name, problem, error is not None)
+        record = pack(self._topology, self._name, problem, error is not None)
         self._port.round = first + 1
         self.tuning = yield from self._agree_on_tuning(record)
         padded = [np.pad(pull, ((0, 0), (0, problem.size - problem.shared))) for pull in pulls]
@@ -101,13 +112,13 @@ class Flow:
 
     def _agree_on_tuning(self, record: Array) -> Task[Tuning]:
         """All records go up to the root, which works the constants out for everyone."""
-        collective = self._collective
+        collective = self.group
 
         def up(below: list[Array]) -> Array:
             records = np.concatenate([record, *below])
             if collective.parent:
                 return records
-            return np.array(tune(self._group, self._settings.control, records))
+            return np.array(tune(self._topology, self._settings.control, records))
 
         def down(answer: Array) -> list[Array]:
             _check([answer], [len(Tuning._fields)])
@@ -117,18 +128,23 @@ class Flow:
         return Tuning(*agreed.tolist())
 
     def solve(self, situation: Situation) -> Task[Plan]:
-        control, spec, past = self._settings.control, self._settings.spec, situation.past
-        n, inputs = len(spec.states), self._settings.own_inputs
-        rest, flags = np.zeros(past.shape[1]), tuple[str, ...]()
+        control = self._settings.control
+        spec = self._settings.spec
+        past = situation.past
+        n = len(spec.states)
+        inputs = self._settings.own_inputs
+        rest = np.zeros(past.shape[1])
+        flags: tuple[str, ...] = ()
         if self._sweep and not self._to_origin:
             resting = yield from self._sweep.rest(situation)
-            theirs = yield from self._collective.swap_signals(
-                resting.target_states, self._group.states
+            theirs = yield from self.group.swap_signals(
+                resting.target_states, self._topology.states
             )
             rest = np.concatenate([resting.target_states, *theirs.values(), resting.target_inputs])
-            past, flags = past - rest, resting.flags
+            past = past - rest
+            flags = resting.flags
         state = past[-1, :n]
-        norm = yield from self._collective.agree(
+        norm = yield from self.group.agree(
             np.array([math.hypot(*state)]),
             lambda parts: np.array([math.hypot(*np.hstack(parts))]),
         )
@@ -136,16 +152,18 @@ class Flow:
         z, dual, rounds, verdict = yield from self._iterate(past, rho)
         self._start = self._problem.shifted(z, dual)
         planned, states = self._problem.plan(z)
-        planned, states = planned + rest[inputs], states + rest[:n]
+        planned = planned + rest[inputs]
+        states = states + rest[:n]
         allowed = np.clip(planned, spec.u_min, spec.u_max)
-        clipped = bool((allowed != planned).any())
-        flags += ("bounds_active",) * clipped
-        flags += ("uncertified",) * bool(clipped or verdict != _CERTIFIED)
+        if (allowed != planned).any():
+            flags += ("bounds_active", "uncertified")
+        elif verdict != _CERTIFIED:
+            flags += ("uncertified",)
         plan = Plan(allowed, states[control.delay :], rest[:n], rest[inputs], rounds, flags)
         if situation.tick is not None:
             motion = np.hstack([states[: len(planned)], planned])
-            clock = yield from self._collective.agree(np.array([float(self._port.clock)]), largest)
-            plan.motion, plan.clock = lambda count: motion[:count], int(clock[0])
+            plan.motion = lambda count: motion[:count]
+            plan.clock = yield from self.group.latest_tick()
         return plan
 
     def _iterate(self, past: Array, rho: float) -> Task[tuple[Array, Array, int, float]]:
@@ -154,18 +172,23 @@ class Flow:
         A verdict travels two edges a round, so ``height`` rounds take it across the graph. The
         iterate that was judged is the one returned, and not the latest.
         """
-        problem, tuning = self._problem, self.tuning
-        target, target_error = tuning.scale * problem.target(past), problem.target_error(past)
+        problem = self._problem
+        tuning = self.tuning
+        target = tuning.scale * problem.target(past)
+        target_error = problem.target_error(past)
         first = self._port.round - 1
         descent = tuning.primal_step / (1 + tuning.primal_step * problem.curvature)
-        period, limit = max(1, self._tree.height), self._settings.control.max_rounds
+        period = max(1, self.group.tree.height)
+        limit = self._settings.control.max_rounds
         z, dual = judged = self._start
-        verdict, before = _MOVING, None
+        verdict = _MOVING
+        before = None
         for round_ in range(1, limit + 1):
             near, verdict = yield from self._share(PLAN, first + round_, z, problem.shared, verdict)
             residual = self._rows @ near - target
             ahead = residual if before is None else (1 + LEAD) * residual - LEAD * before
-            dual, before = dual + tuning.dual_step * ahead, residual
+            dual = dual + tuning.dual_step * ahead
+            before = residual
             duals, verdict = yield from self._share(DUAL, first + round_, dual, len(dual), verdict)
             self._port.round = first + round_ + 1
             gradient = problem.curvature * z + self._columns @ duals

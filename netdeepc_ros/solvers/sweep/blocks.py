@@ -10,13 +10,14 @@ j's signals l steps back, and c, e the coefficients of a limit, its equations ar
 The matrices N, X_l, U_l, P and V act on time. Only they tell a plan from an equilibrium.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.arrays import Array
-from .bounds import BOUND_WEIGHT, FAR, Bounds
+from .constraints import Constraints
 from .local_model import LocalModel
 from .qp.share import Share
 
@@ -60,66 +61,81 @@ def _lagged(in_time: Sequence[Array], gain: Array) -> Array:
 
 
 class Blocks:
-    """``scale`` turns the agent's unknowns into their own units."""
+    """The matrices of one programme.
+
+    Attributes:
+        layout: Of the agent's own unknowns.
+        scale: Turns those unknowns into their own units.
+        sizes: How many unknowns each block has that the agent's front touches.
+        u, x: Pick the inputs and the states out of the unknowns, (stage, signal, unknown).
+        sums: Picks the partial sums, (route, stage, 1, unknown).
+    """
 
     def __init__(self, model: LocalModel, timing: Timing) -> None:
-        self._model, self._timing = model, timing
-        self._steps, tree, name = len(timing.summed_inputs), model.tree, model.name
-        self.layout = self._layout(name)
+        self._model = model
+        self._timing = timing
+        self._steps = len(timing.summed_inputs)
+        self._input_stages = timing.inputs[0].shape[1]
+        name = model.name
+        self.layout = at = self._layout(name)
         self.scale = self._scale(name, model.scale, model.input_scale)
-        others = {block: self._layout(block) for block in tree.hosted[name] + tree.boundary[name]}
-        self.sizes = {block: other.size - other.private for block, other in others.items()}
-        unknowns = np.eye(self.layout.size)
-        self.u = unknowns[self.layout.u].reshape(timing.inputs[0].shape[1], model.m, len(unknowns))
-        self.x = unknowns[self.layout.x].reshape(-1, model.n, len(unknowns))
-        self._sums = unknowns[self.layout.sums].reshape(-1, self._steps, 1, len(unknowns))
+        blocks = model.tree.hosted[name] + model.tree.boundary[name]
+        layouts = {block: self._layout(block) for block in blocks}
+        self.sizes = {block: layout.size - layout.private for block, layout in layouts.items()}
+        unknowns = np.eye(at.size)
+        self.u = unknowns[at.u].reshape(self._input_stages, model.m, at.size)
+        self.x = unknowns[at.x].reshape(-1, model.n, at.size)
+        self.sums = unknowns[at.sums].reshape(-1, self._steps, 1, at.size)
 
     def _layout(self, name: str) -> Layout:
-        model, timing = self._model, self._timing
-        n, m = len(model.group.states[name]), len(model.group.inputs[name])
-        equations, states = timing.next_state.shape
+        model = self._model
+        n = len(model.group.states[name])
+        inputs = self._input_stages * len(model.group.inputs[name])
+        equations, stages = self._timing.next_state.shape
         sums = self._steps * len(model.routes[name])
-        counts = timing.inputs[0].shape[1] * m, states * n, equations * n, sums, sums
-        u, x, dynamics, s, adding = (slice(b - a, b) for a, b in zip(counts, np.cumsum(counts)))
-        return Layout(u, x, dynamics, s, adding, 0 if name in model.agreed.shared else counts[0])
+        ends = np.cumsum([0, inputs, stages * n, equations * n, sums, sums])
+        u, x, dynamics, s, adding = (slice(a, b) for a, b in itertools.pairwise(ends))
+        return Layout(u, x, dynamics, s, adding, 0 if name in model.agreed.shared else inputs)
 
     def _scale(self, name: str, states: Array, inputs: Array) -> Array:
-        model, (equations, stages) = self._model, self._timing.next_state.shape
-        sums = model.agreed.sum_scale[[route.index for route in model.routes[name]]]
-        sums = np.repeat(sums, self._steps)
-        u = np.tile(inputs, self._timing.inputs[0].shape[1])
-        return np.hstack(
-            [u, np.tile(states, stages), np.tile(1 / states, equations), sums, 1 / sums]
-        )
+        """A multiplier is scaled the opposite way to the signal whose equation it belongs to."""
+        model = self._model
+        equations, stages = self._timing.next_state.shape
+        sum_scales = model.agreed.sum_scale[[route.index for route in model.routes[name]]]
+        sums = np.repeat(sum_scales, self._steps)
+        u = np.tile(inputs, self._input_stages)
+        x = np.tile(states, stages)
+        return np.hstack([u, x, np.tile(1 / states, equations), sums, 1 / sums])
 
     def _equations(self, name: str, of: str, by_state: Array, by_input: Array) -> Array:
         """The part of agent ``name``'s equations that multiplies the unknowns ``of`` an agent."""
-        model, timing, rows, columns = (
-            self._model,
-            self._timing,
-            self._layout(name),
-            self._layout(of),
-        )
+        model = self._model
+        rows = self._layout(name)
+        columns = self._layout(of)
         matrix = np.zeros((rows.size, columns.size))
-        matrix[rows.dynamics, columns.x] = -_lagged(timing.states, by_state)
+        matrix[rows.dynamics, columns.x] = -_lagged(self._timing.states, by_state)
         if by_input.any():
-            matrix[rows.dynamics, columns.u] = -_lagged(timing.inputs, by_input)
+            matrix[rows.dynamics, columns.u] = -_lagged(self._timing.inputs, by_input)
         if model.tree.parent.get(of) == name:
             same = [[mine is theirs for theirs in model.routes[of]] for mine in model.routes[name]]
             if any(map(any, same)):
-                matrix[rows.adding, columns.sums] = np.kron(
-                    np.array(same, float), -np.eye(self._steps)
-                )
+                added = np.kron(np.array(same, float), np.eye(self._steps))
+                matrix[rows.adding, columns.sums] = -added
         return matrix
 
     def _own(self) -> Array:
-        model, timing, at, name = self._model, self._timing, self.layout, self._model.name
+        """The agent's equations on its own unknowns."""
+        model = self._model
+        timing = self._timing
+        at = self.layout
+        name = model.name
         matrix = self._equations(name, name, model.by_state(name), model.by_input(name))
         matrix[at.dynamics, at.x] += np.kron(timing.next_state, np.eye(model.n))
         matrix[at.adding, at.sums] = np.eye(at.sums.stop - at.sums.start)
         for k, route in enumerate(model.routes[name]):
             if term := route.limit.terms.get(name):
-                rows, states = self.adding(k), timing.summed_states[route.limit.has_inputs]
+                rows = self.adding(k)
+                states = timing.summed_states[route.limit.has_inputs]
                 matrix[rows, at.x] = np.kron(states, -term.states)
                 matrix[rows, at.u] = np.kron(timing.summed_inputs, -term.inputs)
         return matrix
@@ -130,45 +146,18 @@ class Blocks:
         return slice(start, start + self._steps)
 
     def _coupling(self, name: str) -> Array:
-        model, other = self._model, self._model.neighbours[name]
+        """The KKT matrix's entry between the agent's block and a neighbour's."""
+        model = self._model
+        other = model.neighbours[name]
         inward = self._equations(model.name, name, model.by_state(name), model.by_input(name))
         outward = self._equations(name, model.name, other.by_state, other.by_input)
         scales = np.outer(self.scale, self._scale(name, other.scale, other.input_scale))
-        return ((inward + outward.T) * scales)[
-            self.layout.private :, self._layout(name).private :
-        ].copy()
+        entry = (inward + outward.T) * scales
+        return entry[self.layout.private :, self._layout(name).private :].copy()
 
-    def state_bounds(self, picks: Array, give: float) -> Bounds:
-        """Rows for every state that is bounded at some time."""
-        model, (low, high) = self._model, self._model.spec.bounds_at(0)
-        far = np.where(model.bounded_states, FAR * model.state_spread, np.inf)
-        low, high = np.maximum(low, -far[0]), np.minimum(high, far[1])
-        return Bounds.over(picks, low, high, model.state_spread, give / BOUND_WEIGHT)
-
-    def scheduled_bounds(self, step: int, count: int) -> tuple[Array, Array]:
-        """The ends of ``state_bounds`` for the steps from ``step`` on."""
-        model = self._model
-        ends = np.divide(model.outlook.state_bounds(step, count), model.state_spread)
-        low, high = ends[:, :, model.bounded_states.any(axis=0)].clip(-FAR, FAR)
-        return low.ravel(), high.ravel()
-
-    def limits(self, give: float) -> list[Bounds]:
-        """The bounds on the sums that this agent completes."""
-        model = self._model
-        return [
-            Bounds.over(
-                picks,
-                np.array([route.low]),
-                np.array([route.high]),
-                model.agreed.sum_spread[[route.index]],
-                0.0 if route.limit.hard else give / BOUND_WEIGHT,
-            )
-            for picks, route in zip(self._sums, model.routes[model.name])
-            if route.top == model.name
-        ]
-
-    def share(self, hessian: Array, bounds: Bounds, equalities: int, unit: float) -> Share:
+    def share(self, hessian: Array, constraints: Constraints, unit: float) -> Share:
         """``hessian`` is the cost's, on (u, x) in their own units."""
+        bounds = constraints.bounds
         own = self._own()
         kkt = own + own.T
         kkt[: len(hessian), : len(hessian)] = hessian
@@ -181,7 +170,7 @@ class Blocks:
             rows=bounds.rows * self.scale,
             low=bounds.low,
             high=bounds.high,
-            equalities=equalities,
+            equalities=constraints.equalities,
             give=bounds.give,
             unit=unit,
             successor=bounds.successor,

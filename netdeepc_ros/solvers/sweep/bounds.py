@@ -5,10 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array
-
-BOUND_WEIGHT = 1e8  # of a state bound that has to give way, relative to the agent's cost
-FAR = 1e12  # in spreads: stands for a bound that the schedule has lifted
+from ...core.arrays import EMPTY, Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,15 +30,25 @@ class Bounds:
         )
 
     @classmethod
-    def over(cls, picks: Array, low: Array, high: Array, spread: Array, give: float) -> "Bounds":
-        """Bound signals at every stage; ``picks`` is indexed (stage, signal, unknown)."""
+    def none(cls, unknowns: int) -> "Bounds":
+        return cls(np.zeros((0, unknowns)), EMPTY, EMPTY, EMPTY, np.zeros(0, dtype=int))
+
+    @classmethod
+    def over(
+        cls, picks: Array, low: Array, high: Array, spread: Array, weight: float = np.inf
+    ) -> "Bounds":
+        """Bound signals at every stage; ``picks`` is indexed (stage, signal, unknown).
+
+        Rows with a finite ``weight`` are soft. A signal with no finite end gets no row.
+        """
         kept = np.isfinite(low) | np.isfinite(high)
-        stages, count = len(picks), int(kept.sum())
+        stages = len(picks)
+        count = int(kept.sum())
         index = np.arange(stages * count)
         return cls(
-            (picks[:, kept] / spread[kept, None]).reshape(len(index), picks.shape[2]),
-            np.tile((low / spread)[kept], stages),
-            np.tile((high / spread)[kept], stages),
-            np.full(len(index), give),
-            np.where(index + count < len(index), index + count, index),
+            rows=(picks[:, kept] / spread[kept, None]).reshape(len(index), picks.shape[2]),
+            low=np.tile((low / spread)[kept], stages),
+            high=np.tile((high / spread)[kept], stages),
+            give=np.full(len(index), 1 / weight),
+            successor=np.where(index + count < len(index), index + count, index),
         )

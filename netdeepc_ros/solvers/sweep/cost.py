@@ -13,7 +13,9 @@ from ..tree import spanning_tree
 MAX_MESSAGE_BYTES = 500_000_000
 MAX_FRONT_BYTES = 2_000_000_000
 _USUAL_TAIL = 8  # stages
-_LITTLE_WORK, _MOST_WORK = 1800.0, 12_000.0
+# The cube root of a set-up's work: up to which it is negligible, and the most for any tail.
+_LITTLE_WORK = 1800.0
+_MOST_WORK = 12_000.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class SweepCost:
     front_bytes: int
 
 
+@lru_cache(maxsize=16)
 def sweep_cost(topology: Topology, control: Control) -> SweepCost:
     parts = {region_of(name, topology.island(name), control.region) for name in topology.states}
     trees = [spanning_tree(part) for part in parts]
@@ -64,6 +67,5 @@ def tail_room(group: Topology, control: Control) -> tuple[int, int]:
     stage = math.sqrt(sweep_cost(group, control).front_bytes / 8) / (control.horizon + _USUAL_TAIL)
     work = len(group.states) ** (1 / 3) * stage  # the set-up's grows with the cube of this
     largest = min(math.sqrt(MAX_FRONT_BYTES / 8) / stage, _MOST_WORK / work)
-    return int(_LITTLE_WORK / work) - control.horizon, max(
-        int(largest) - control.horizon, _USUAL_TAIL
-    )
+    cheap = int(_LITTLE_WORK / work) - control.horizon
+    return cheap, max(int(largest) - control.horizon, _USUAL_TAIL)

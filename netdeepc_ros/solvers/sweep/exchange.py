@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import EMPTY, Array
-from ..base import Task, read_header, require
+from ..base import Task, are_counts, read_header, require
 from ..collective import Collective
 from .qp.passes import Passes
 
@@ -15,7 +15,8 @@ class Envelope(NamedTuple):
 
     The other entries are the largest in the subtree on the way up, and in the group on the way
     down. ``tracking`` asks for an equilibrium, which is how a live set-point reaches a network
-    that had none, and ``unsettled`` for a further search within this step.
+    that had none, and ``unsettled`` for a further search within this step. ``renew`` asks for a
+    new set-up; between regions it counts the steps since the request.
     """
 
     length: float = 0.0
@@ -35,18 +36,18 @@ def exchange(
     nothing = [EMPTY] * len(group.children)
 
     def up(messages: list[Array]) -> Array:
-        _, tracking, unsettled, renew, _ = envelope
-        clock, targets, plans = float(group.port.clock), [], []
+        merged = envelope._replace(clock=group.port.clock)
+        targets = []
+        plans = []
         for message in messages:
             below, for_target, for_plan = _opened(message)
-            tracking, unsettled = tracking or below.tracking, unsettled or below.unsettled
-            renew, clock = renew or below.renew, max(clock, below.clock)
+            merged = Envelope._make(map(max, merged, below))
             targets.append(for_target)
             plans.append(for_plan)
         searching = target and not target.done and all(map(len, targets))
-        first = target.up(targets) if target and searching else EMPTY
-        head = Envelope(len(first), tracking, unsettled, renew, clock)
-        return np.concatenate([head, first, plan.up(plans) if plan and not plan.done else EMPTY])
+        of_target = target.up(targets) if target and searching else EMPTY
+        of_plan = plan.up(plans) if plan and not plan.done else EMPTY
+        return np.concatenate([(len(of_target), *merged[1:]), of_target, of_plan])
 
     def down(message: Array) -> list[Array]:
         nonlocal envelope, target
@@ -67,7 +68,7 @@ def exchange(
 def _opened(message: Array) -> tuple[Envelope, Array, Array]:
     """A message's envelope, the equilibrium's part and the plan's."""
     envelope = read_header(Envelope, message)
-    require(envelope.tracking in (0, 1) and envelope.renew in (0, 1), "not an envelope")
+    require(envelope.tracking in (0, 1) and are_counts(envelope.renew), "not an envelope")
     end = _HEAD + int(envelope.length)
     require(_HEAD <= end <= len(message), "an envelope is cut short")
     return envelope, message[_HEAD:end], message[end:]

@@ -50,7 +50,8 @@ def probe_gain(model: LocalModel, horizon: Horizon, base: Factor, group: Collect
         past[:-1, inputs] = probes[1:, inputs]
     rhs = horizon.from_past @ past[-model.predictor.window :].reshape(-1, count)
     solution = yield from _solve(base, rhs, group)
-    at, values = horizon.blocks.layout, solution * horizon.blocks.scale[:, None]
+    at = horizon.blocks.layout
+    values = solution * horizon.blocks.scale[:, None]
     response = np.vstack([values[at.x][: model.n], values[at.u][: model.m]])
     flat = probes.reshape(-1, count)
     sizes = (flat**2).sum(axis=1)
@@ -59,7 +60,9 @@ def probe_gain(model: LocalModel, horizon: Horizon, base: Factor, group: Collect
 
 def _probes(model: LocalModel) -> Array:
     """The reports that each right-hand side stands for, indexed (report, column, side)."""
-    group, settings, window = model.group, model.settings, model.agreed.window
+    group = model.group
+    settings = model.settings
+    window = model.agreed.window
     colour = colours(group)
     widest = max(len(group.states[name]) + len(group.inputs[name]) for name in group.states)
     probes = np.zeros((window, len(settings.columns), max(colour.values()) + 1, window, widest))
@@ -72,7 +75,8 @@ def _probes(model: LocalModel) -> Array:
 
 def _solve(base: Factor, rhs: Array, group: Collective) -> Task[Array]:
     """The agent's unknowns for each column of ``rhs``, with every equality's value at zero."""
-    count, own = rhs.shape[1], base.own[: len(rhs)]
+    count = rhs.shape[1]
+    own = base.own[: len(rhs)]
     front: Array = np.zeros((len(base.response) + base.reduction.size, count))
     settled = front
 

@@ -23,12 +23,12 @@ from ...core.arrays import Array
 from ..base import Situation
 from . import tail
 from .blocks import Blocks, Timing
-from .bounds import Bounds
+from .constraints import OF_THE_PLAN, Constraints, Moment, Picks, WayBack
 from .cost import tail_room
 from .local_model import LocalModel
+from .stall import Stall
 from .timeline import Timeline
 
-TERMINAL_WEIGHT = 1e2  # of a terminal equality that has to give way, relative to the agent's cost
 _PINNED_UNDER_NOISE = 2  # samples: a value and its rate of change
 
 
@@ -70,119 +70,149 @@ def _lead_stages(model: LocalModel) -> int:
 class Horizon:
     """Call ``aim`` when the target changes, and ``terms`` at each step.
 
-    ``drifting`` states have no weight. ``from_past`` is the right-hand side's part that is linear
-    in the flattened past, and ``from_offset`` in the constant term of the dynamics.
+    The share is  KKT z = rhs  with the rows of ``constraints``. ``blocks`` builds KKT from the
+    Hessian, which with W the stages whose states count and Δ = I - D is
+
+        on u:  I ⊗ R + Δ'Δ ⊗ R_change        on x:  W ⊗ Q
+
+    Args:
+        model: The agent's predictor and settings.
+        poles: The tail's.
+        drifting: The states that have no weight.
+        stall: Says whether the agent is stuck outside its bounds.
+
+    Attributes:
+        from_past: The right-hand side's part that is linear in the flattened past.
+        target_states, target_inputs: What ``aim`` was last told.
     """
 
-    def __init__(self, model: LocalModel, poles: Sequence[complex], drifting: Array) -> None:
-        self._model, spec, control = model, model.spec, model.settings.control
-        self._T, self._delay = T, delay = control.horizon, control.delay
-        self._pinned = pinned = _pinned_stages(model)
+    def __init__(
+        self, model: LocalModel, poles: Sequence[complex], drifting: Array, stall: Stall
+    ) -> None:
+        self._model = model
+        self._T = model.settings.control.horizon
+        self._delay = model.settings.control.delay
+        self._pinned = _pinned_stages(model)
         self._lead = _lead_stages(model)
-        self.timeline = timeline = Timeline(delay + T + max(pinned - 1, 0) + self._lead, poles)
-        self.powers = powers = timeline.powers(model.agreed.window + 1)
-        stages = np.eye(timeline.size)
-        summed_states = stages[delay : delay + T], powers[1][delay : delay + T]
-        inputs = [power[:, delay:] for power in powers]
-        timing = Timing(
-            stages, powers[1:], inputs, summed_states, stages[delay : delay + T, delay:]
-        )
-        self.blocks = blocks = Blocks(model, timing)
-        self._at, self._scale = blocks.layout, blocks.scale
+        stages = self._delay + self._T + max(self._pinned - 1, 0) + self._lead
+        self.timeline = Timeline(stages, poles)
+        self.powers = self.timeline.powers(model.agreed.window + 1)
+        self.blocks = Blocks(model, self._timing())
+        self._at = self.blocks.layout
+        self._scale = self.blocks.scale
 
-        self._Q = spec.Q * np.outer(~drifting, ~drifting)
-        self._weighted = np.ones(timeline.size)
-        self._weighted[:delay] = self._weighted[timeline.size - pinned :] = 0
-        change = (stages - timeline.delay)[delay:, delay:][: T if pinned else None]
-        self._hessian = block_diag(
-            np.kron(stages[delay:, delay:], spec.R) + np.kron(change.T @ change, spec.R_change),
-            np.kron(np.diag(self._weighted), self._Q),
-        )
-        bounds, equalities = self._bounds()
+        self._Q = model.spec.Q * np.outer(~drifting, ~drifting)
+        self._weighted = np.ones(self.timeline.size)
+        self._weighted[: self._delay] = 0.0
+        self._weighted[self.timeline.size - self._pinned :] = 0.0
+        self._hessian = self._cost()
+        picks = self._picks()
+        kinds = [kind(model, picks) for kind in OF_THE_PLAN]
+        self._constraints = Constraints([*kinds, WayBack(model, picks, stall)])
         unit = 1 / model.cost if model.m else 0.0
-        self.share = blocks.share(self._hessian, bounds, equalities, unit)
+        self.share = self.blocks.share(self._hessian, self._constraints, unit)
         self.from_past = self._past_map()
-        self.from_offset = np.zeros((len(self._scale), model.n))
-        self.from_offset[self._at.dynamics] = np.kron(timeline.ones[:, None], np.eye(model.n))
-        self.from_offset *= self._scale[:, None]
-        self._rated = np.flatnonzero(np.isfinite(spec.du_max))
+        self._from_offset = self._offset_map()
         self.aim(np.zeros(model.n), np.zeros(model.m), np.zeros(model.n))
 
-    def _past_map(self) -> Array:
-        """A sample j steps back, through the gain G_l, adds  D^(l-j) φ(0) ⊗ G_l  to the dynamics.
+    def _timing(self) -> Timing:
+        """N = I, X_l = D^(l+1) and U_l = D^l. An input that is already applied is no unknown."""
+        delay = self._delay
+        stages = np.eye(self.timeline.size)
+        bounded = slice(delay, delay + self._T)
+        return Timing(
+            next_state=stages,
+            states=self.powers[1:],
+            inputs=[power[:, delay:] for power in self.powers],
+            summed_states=(stages[bounded], self.powers[1][bounded]),
+            summed_inputs=stages[bounded, delay:],
+        )
 
-        A signal that is held from now on adds  D^l 1 ⊗ G_l  instead.
+    def _cost(self) -> Array:
+        """The Hessian on (u, x). Inputs that a terminal equality pins have no cost of change."""
+        spec = self._model.spec
+        planned = slice(self._delay, None)
+        stages = np.eye(self.timeline.size)[planned, planned]
+        change = stages - self.timeline.delay[planned, planned]
+        if self._pinned:
+            change = change[: self._T]
+        on_inputs = np.kron(stages, spec.R) + np.kron(change.T @ change, spec.R_change)
+        return block_diag(on_inputs, np.kron(np.diag(self._weighted), self._Q))
+
+    def _picks(self) -> Picks:
+        u = self.blocks.u
+        x = self.blocks.x
+        end = self._delay + self._T
+        return Picks(
+            inputs=u[: self._T],
+            states=x[self._delay : end],
+            sums=self.blocks.sums,
+            cost=self._model.cost,
+            pinned_inputs=u[self._T :] if self._pinned else u[:0],
+            pinned_states=x[len(x) - self._pinned :],
+            later_states=x[end - 1 :],
+            later_ones=self.timeline.ones[end - 1 :],
+        )
+
+    def _offset_map(self) -> Array:
+        """A constant term c of the predictor adds  1 ⊗ c  to the dynamics."""
+        n = self._model.n
+        matrix = np.zeros((self._at.size, n))
+        matrix[self._at.dynamics] = np.kron(self.timeline.ones[:, None], np.eye(n))
+        return matrix * self._scale[:, None]
+
+    def _past_map(self) -> Array:
+        """The matrix from the flattened past to the right-hand side.
+
+        The last input pulls on the first by R_change. The newest sample enters the limits that it
+        is part of: measured disturbances at every stage, and states beside the first input.
         """
-        model, timeline, at, gain = self._model, self.timeline, self._at, self._model.predictor.gain
-        settings, window = model.settings, gain.shape[1]
-        held = model.lost.copy()
-        held[settings.own_disturbances] = True
-        known = np.arange(len(held)) < (len(held) if self._delay else settings.state_count)
-        newest = np.where(held, timeline.ones[:, None], timeline.first[:, None] * known)
-        newest_first = gain[:, ::-1]
-        powers = np.array(self.powers[:window])
-        starts = powers @ timeline.first
-        dynamics = np.zeros((timeline.size, *gain.shape))
-        dynamics[:, :, -1] = np.einsum("ltc,nlc->tnc", powers @ newest, newest_first)
-        for back in range(1, window):
-            later = newest_first[:, back:]
-            dynamics[:, :, -1 - back] = np.tensordot(starts[: window - back], later, (0, 1))
-        matrix = np.zeros((len(self._scale), window, len(held)))
-        matrix[at.dynamics] = dynamics.reshape(-1, window, len(held))
+        model = self._model
+        dynamics = self._past_in_dynamics()
+        matrix = np.zeros((self._at.size, *dynamics.shape[2:]))
+        matrix[self._at.dynamics] = dynamics.reshape(-1, *dynamics.shape[2:])
         matrix[: model.m, -1, model.inputs] = model.spec.R_change
         for k, route in enumerate(model.routes[model.name]):
             if term := route.limit.terms.get(model.name):
                 rows = self.blocks.adding(k)
-                matrix[rows, -1, settings.own_disturbances] = term.disturbances
+                matrix[rows, -1, model.settings.own_disturbances] = term.disturbances
                 if route.limit.has_inputs and not self._delay:
                     matrix[rows.start, -1, : model.n] = term.states
         return matrix.reshape(len(matrix), -1) * self._scale[:, None]
 
-    def _bounds(self) -> tuple[Bounds, int]:
-        """The constraints, and how many of them are the terminal condition's equalities."""
-        model, spec, T, delay = self._model, self._model.spec, self._T, self._delay
-        u, x, give = self.blocks.u, self.blocks.x, 1 / model.cost
-        no_state, no_input = np.zeros(model.n), np.zeros(model.m)
-        last_states = x[len(x) - self._pinned :]
-        last_inputs = u[T:] if self._pinned else u[:0]
-        parts = [
-            Bounds.over(
-                last_states, no_state, no_state, model.state_spread, give / TERMINAL_WEIGHT
-            ),
-            Bounds.over(last_inputs, no_input, no_input, model.input_spread, 0.0),
-            Bounds.over(u[:T], spec.u_min, spec.u_max, model.input_spread, 0.0),
-            self.blocks.state_bounds(x[delay : delay + T], give),
-            Bounds.over(
-                np.diff(u[:T], axis=0, prepend=0),
-                -spec.du_max,
-                spec.du_max,
-                model.input_spread,
-                0.0,
-            ),
-        ]
-        ends = np.cumsum([len(part.rows) for part in parts]).tolist()
-        self._state_rows, self._first_rate = slice(ends[2], ends[3]), ends[3]
-        return Bounds.join([*parts, *self.blocks.limits(give)]), ends[1]
+    def _past_in_dynamics(self) -> Array:
+        """How the past enters the dynamics, (coefficient, state, row of the past, column).
+
+        A sample j steps back, through the gain G_l, adds  D^(l-j) φ(0) ⊗ G_l.  A signal that is
+        held from now on adds  D^l 1 ⊗ G_l  instead.
+        """
+        model = self._model
+        timeline = self.timeline
+        _, window, columns = model.predictor.gain.shape
+        newest_first = model.predictor.gain[:, ::-1]
+        newest = np.zeros((timeline.size, columns))
+        known = columns if self._delay else model.settings.state_count
+        newest[:, :known] = timeline.first[:, None]
+        newest[:, model.held] = timeline.ones[:, None]
+        powers = np.array(self.powers[:window])
+        starts = powers @ timeline.first
+        dynamics = np.zeros((timeline.size, model.n, window, columns))
+        dynamics[:, :, -1] = np.einsum("ltc,nlc->tnc", powers @ newest, newest_first)
+        for back in range(1, window):
+            later = newest_first[:, back:]
+            dynamics[:, :, -1 - back] = np.tensordot(starts[: window - back], later, (0, 1))
+        return dynamics
 
     def aim(self, states: Array, inputs: Array, offset: Array) -> None:
         """Set the equilibrium to head for, and the constant term of the dynamics."""
-        model, at, ones = self._model, self._at, self.timeline.ones
-        self.target_states, self.target_inputs, self.offset = states, inputs, offset
+        at = self._at
+        ones = self.timeline.ones
+        self.target_states = states
+        self.target_inputs = inputs
         pull = np.zeros(at.size)
-        pull[at.u] = np.outer(ones[self._delay :], model.spec.R @ inputs).ravel()
+        pull[at.u] = np.outer(ones[self._delay :], self._model.spec.R @ inputs).ravel()
         pull[at.x] = np.outer(self._weighted * ones, self._Q @ states).ravel()
-        self._constant = self._scale * pull + self.from_offset @ offset
-        self._low, self._high = self.share.low, self.share.high
-        if self._pinned:
-            self._low, self._high = self._low.copy(), self._high.copy()
-            pinned = self._pinned_values(states, inputs)
-            self._low[: len(pinned)] = self._high[: len(pinned)] = pinned
-
-    def _pinned_values(self, states: Array, inputs: Array) -> Array:
-        return np.append(
-            np.tile(states / self._model.state_spread, self._pinned),
-            np.tile(inputs / self._model.input_spread, max(self._pinned - 1, 0)),
-        )
+        self._constant = self._scale * pull + self._from_offset @ offset
 
     def terms(self, situation: Situation) -> Terms:
         """This step's right-hand side and bounds.
@@ -191,38 +221,25 @@ class Horizon:
         with what previewed set-points, forecasts and prices add to that.
         """
         model = self._model
-        spec = model.spec
         step = situation.step
         past = situation.past[-model.predictor.window :]
         rhs = self.from_past.dot(past.ravel()) + self._constant
-        reference = model.outlook.preview(step, self.timeline.foresight + 1)
-        low = self._low
-        high = self._high
-        if reference is not None or spec.state_bounds or len(self._rated):
-            low = low.copy()
-            high = high.copy()
+        final_states = self.target_states
+        final_inputs = self.target_inputs
         previewed = None
-        if reference is not None:
-            moved = np.nan_to_num(reference - np.append(self.target_states, self.target_inputs))
-            previewed = self.target_states + moved[0, : model.n]
+        if (coming := model.outlook.preview(step, self.timeline.foresight + 1)) is not None:
+            moved = np.nan_to_num(coming - np.append(self.target_states, self.target_inputs))
             rhs += self._preview_pull(moved)
-            pinned = self._pinned_values(*np.split(moved[self._delay + self._T], [model.n]))
-            low[: len(pinned)] += pinned
-            high[: len(pinned)] += pinned
-        if spec.disturbances:
+            previewed = self.target_states + moved[0, : model.n]
+            final_states = final_states + moved[self._delay + self._T, : model.n]
+            final_inputs = final_inputs + moved[self._delay + self._T, model.n :]
+        if model.spec.disturbances:
             rhs += self._forecast(step, past[-1, model.settings.own_disturbances])
-        if spec.price:
+        if model.spec.price:
             prices = self.timeline.project(model.outlook.prices(step, self.timeline.foresight))
             rhs[self._at.u] -= self._scale[self._at.u] * prices[self._delay :].ravel() / 2
-        if spec.state_bounds:
-            ends = self.blocks.scheduled_bounds(step + self._delay + 1, self._T)
-            low[self._state_rows], high[self._state_rows] = ends
-        if len(self._rated):
-            last = (past[-1, model.inputs] / model.input_spread)[self._rated]
-            first = slice(self._first_rate, self._first_rate + len(last))
-            low[first] += last
-            high[first] += last
-        return Terms(rhs, low, high, previewed)
+        moment = Moment(step + self._delay + 1, past[-1, model.inputs], final_states, final_inputs)
+        return Terms(rhs, *self._constraints.ends(moment), previewed)
 
     def _preview_pull(self, moved: Array) -> Array:
         """Q Δr and R Δū on the timeline, for targets that have ``moved`` by Δr and Δū.
@@ -259,16 +276,28 @@ class Horizon:
 
     def read(self, solution: Array) -> tuple[Array, Array]:
         """The planned inputs and states over the horizon, a row a stage."""
-        model, values, T, delay = self._model, solution * self._scale, self._T, self._delay
-        states = values[self._at.x].reshape(-1, model.n)[delay : delay + T]
-        return values[: T * model.m].reshape(T, model.m), states
+        model = self._model
+        values = solution * self._scale
+        inputs = values[: self._T * model.m].reshape(self._T, model.m)
+        states = values[self._at.x].reshape(-1, model.n)
+        return inputs, states[self._delay : self._delay + self._T]
+
+    def sums(self, solution: Array) -> Array:
+        """The planned partial sums, (route, stage)."""
+        return (solution * self._scale)[self._at.sums].reshape(-1, self._T)
+
+    def sum_multipliers(self, solution: Array) -> Array:
+        """Those of the partial sums' equations, (route, stage). Each equals that of its limit."""
+        return (solution * self._scale)[self._at.adding].reshape(-1, self._T)
 
     def deviations(self, solution: Array, target: Array) -> Array:
         """The coefficients of the states and inputs, less these targets, a row a coefficient."""
-        model, timeline, at, delay = self._model, self.timeline, self._at, self._delay
-        values, away = solution * self._scale, -timeline.ones[:, None] * target
-        away[:, : model.n] += values[at.x].reshape(-1, model.n)
-        away[delay:, model.n :] += values[at.u].reshape(timeline.size - delay, model.m)
+        model = self._model
+        values = solution * self._scale
+        inputs = values[self._at.u].reshape(self.timeline.size - self._delay, model.m)
+        away = -self.timeline.ones[:, None] * target
+        away[:, : model.n] += values[self._at.x].reshape(-1, model.n)
+        away[self._delay :, model.n :] += inputs
         return away
 
     def multipliers(self, solution: Array) -> Array:
@@ -277,7 +306,8 @@ class Horizon:
 
     def motion(self, solution: Array, target: Array, count: int) -> Array:
         """See ``Plan.motion``. The tail dies away towards the ``target`` states and inputs."""
-        n, delay = self._model.n, self._delay
+        n = self._model.n
+        delay = self._delay
         sequences = self.timeline.sequences[:, : count + delay]
         rows = sequences.T @ self.deviations(solution, target) + target
         return np.hstack([rows[: len(rows) - delay, :n], rows[delay:, n:]])
@@ -288,9 +318,11 @@ class Horizon:
         The log's own motion will not do, since it hardly holds the modes that are hard to steer.
         The push outlasts the dead time, or the inputs could do nothing about it.
         """
-        model, weights = self._model, np.diag(self._Q)
+        model = self._model
+        weights = np.diag(self._Q)
         sizes = np.where(weights > 0, 1 / np.sqrt(np.maximum(weights, 1e-300)), model.scale)
-        rhs, first = np.zeros(len(self._scale)), self._at.dynamics.start
+        rhs = np.zeros(self._at.size)
+        first = self._at.dynamics.start
         rng = np.random.default_rng(zlib.crc32(model.name.encode()))
         push = np.tile(sizes * rng.normal(size=model.n), self._lead + 1)
         rhs[first : first + len(push)] = push
@@ -298,11 +330,12 @@ class Horizon:
 
     def tail_evidence(self, solution: Array) -> Array:
         """What a trial's solution says of the tail. Earlier samples stand in for hidden states."""
-        at, size, delay = self._at, self.timeline.size, self.timeline.delay
+        at = self._at
+        size = self.timeline.size
         values = (solution * self._scale)[: at.x.stop]
         inputs = np.zeros((size, self._model.m))
         inputs[self._delay :] = solution[at.u].reshape(size - self._delay, self._model.m)
         signals = np.hstack([solution[at.x].reshape(size, -1), inputs])
         later = np.hstack([power @ signals for power in self.powers[:-1]])
         trial = tail.Trial(values @ self._hessian @ values, -float(self.impulse() @ solution))
-        return tail.evidence(trial, delay @ later, later)
+        return tail.evidence(trial, self.timeline.delay @ later, later)

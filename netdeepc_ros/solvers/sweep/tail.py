@@ -38,7 +38,8 @@ def evidence(trial: Trial, earlier: Array, later: Array) -> Array:
     """One agent's part of what the group adds up. The signals' coefficients come by rows."""
     rows = np.zeros((2 * ROWS, later.shape[1]))
     count = min(ROWS, len(later))
-    rows[:count], rows[ROWS : ROWS + count] = earlier[-count:], later[-count:]
+    rows[:count] = earlier[-count:]
+    rows[ROWS : ROWS + count] = later[-count:]
     return np.append(trial, rows @ rows.T)
 
 

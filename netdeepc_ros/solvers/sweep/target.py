@@ -69,7 +69,8 @@ class Target:
                 is_jump = following > self._retargeted + 1  # and no step along a path
                 unsettled = is_jump and model.predictor.exact
                 self._retargeted = following
-                renew = renew or (model.drifting(equilibrium.wanted) != self.drifting).any()
+                if (model.drifting(equilibrium.wanted) != self.drifting).any():
+                    renew = max(renew, 1)
             search = equilibrium.begin(situation, following)
         envelope = Envelope(0, self.tracking, unsettled, renew)
         envelope = yield from exchange(self._group, plan, search, envelope)

@@ -28,11 +28,14 @@ class Timeline:
     """
 
     def __init__(self, stages: int, poles: Sequence[complex] = ()) -> None:
-        self.stages, self.poles = stages, tuple(poles)
+        self.stages = stages
+        self.poles = tuple(poles)
         sections = [_section(pole) for pole in poles]
         self.size = size = stages + sum(len(section) - 1 for section in sections)
-        self.delay, self.first = np.eye(size, k=-1), np.eye(size)[0]
-        output, start = np.eye(size)[stages - 1], stages
+        self.delay = np.eye(size, k=-1)
+        self.first = np.eye(size)[0]
+        output = np.eye(size)[stages - 1]
+        start = stages
         for section in sections:
             rows = slice(start, start := start + len(section) - 1)
             self.delay[rows] = np.outer(section[:-1, -1], output)
@@ -76,5 +79,6 @@ def _section(pole: complex) -> Array:
         return np.array([[pole.real, side], [side, -pole.real]])
     g = -(abs(pole) ** 2)
     h = 2 * pole.real / (1 - g)
-    sg, sh = np.sqrt(1 - g * g), np.sqrt(1 - h * h)
+    sg = np.sqrt(1 - g * g)
+    sh = np.sqrt(1 - h * h)
     return np.array([[h, sh, 0], [g * sh, -g * h, sg], [sg * sh, -sg * h, -g]])

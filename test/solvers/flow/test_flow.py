@@ -185,7 +185,10 @@ def test_a_long_chain_agrees_to_stop_through_neighbour_messages_alone():
     case = make_case(nx.path_graph(12), horizon=5)
     network = Network(case, case.log(60, 20))
     sent, post = [], network.exchange.post
-    network.exchange.post = lambda *message: (sent.append(message[:4]), post(*message))
+    network.exchange.post = lambda port, *tags: (
+        sent.append((port.name, *tags[:3])),
+        post(port, *tags),
+    )
     distance, plans = solve(case, network, case.rows([np.eye(24)[0]], 0.0))
     assert distance <= 1 and len({(plan.passes, plan.flags) for plan in plans}) == 1
     neighbours = case.scenario.topology.neighbours

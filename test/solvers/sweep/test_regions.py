@@ -10,7 +10,7 @@ import netdeepc_ros as netdeepc
 from netdeepc_ros.core.topology import Topology
 from netdeepc_ros.simulation.network import Faults
 from netdeepc_ros.solvers.regions import regions
-from netdeepc_ros.solvers.sweep import solver
+from netdeepc_ros.solvers.sweep import regional
 
 
 def chain(size=8, region=None, **changes):
@@ -54,7 +54,7 @@ def test_iterated_regions_reach_the_exact_input(monkeypatch, terminal, delay):
     scenario["control"]["delay"] = delay
     exact = netdeepc.run(scenario)
     scenario["control"]["region"] = 2
-    monkeypatch.setattr(solver, "_FIRST_SOLVES", 40)
+    monkeypatch.setattr(regional, "_FIRST_SOLVES", 40)
     assert netdeepc.run(scenario).inputs == pytest.approx(exact.inputs, abs=1e-7)
 
 

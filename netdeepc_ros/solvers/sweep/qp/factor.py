@@ -93,15 +93,19 @@ class Factor:
 
     def invert(self) -> None:
         """Trade the triangular factors for one matrix, which is quicker to apply many times."""
-        gone, due = len(self.response), len(self.lu)
+        gone = len(self.response)
+        due = len(self.lu)
         inverse = np.zeros((gone, gone)) if self.bound is None else -self.bound @ self.bound.T
         if due:
             inverse[:due, :due] += lapack.dgetri(self.lu, self.pivots)[0]
-        self.inverse, self.lu, self.bound = inverse, EMPTY, None
+        self.inverse = inverse
+        self.lu = EMPTY
+        self.bound = None
 
     def forward(self, rhs: Array) -> tuple[Array, Array]:
         """The reduced right-hand side, and the eliminated unknowns if the parent's values are 0."""
-        gone, due = len(self.response), len(self.lu)
+        gone = len(self.response)
+        due = len(self.lu)
         head = rhs[:gone]
         if self.inverse is not None:
             settled = self.inverse.dot(head)

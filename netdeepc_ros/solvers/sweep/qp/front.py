@@ -50,7 +50,8 @@ class Front:
     def __init__(self, name: str, tree: Tree, sizes: Mapping[str, int], share: Share) -> None:
         self._share = share
         self._is_root = name == tree.root
-        spans, end = {}, share.private
+        spans = {}
+        end = share.private
         for block in tree.hosted[name] + tree.boundary[name]:
             spans[block] = slice(end, end := end + sizes[block])
         indices = np.arange(end)
@@ -61,7 +62,8 @@ class Front:
             for child in tree.children[name]
         ]
         self.size = end
-        self._own_runs, self._child_runs = _runs(self.own), [_runs(at) for at in self.children]
+        self._own_runs = _runs(self.own)
+        self._child_runs = [_runs(at) for at in self.children]
         self._plain: _Elimination | None = None
         self._edges = [(spans[name], spans[j], share.couplings[j]) for j in tree.held[name]]
 
@@ -81,16 +83,20 @@ class Front:
 
         If the network's matrices are ``lasting``, the work for plain children is done only once.
         """
-        share, due, fixed = self._share, self.due, self.size
+        share = self._share
+        due = self.due
+        fixed = self.size
         opened = np.empty((len(rows), 4))
-        opened[:, 0], opened[:, 1:] = share.unit, ranges
+        opened[:, 0] = share.unit
+        opened[:, 1:] = ranges
         opened = np.concatenate([opened, *(child.open for child in below)])
         plain = all(child.plain for child in below)
         fixed_part = self._plain if plain and self._plain else self._eliminate(below)
         if plain and lasting:
             self._plain = fixed_part
         lu, pivots, response, schur = fixed_part
-        own, children = np.concatenate([self.own, np.arange(fixed, end := fixed + len(rows))]), []
+        own = np.concatenate([self.own, np.arange(fixed, end := fixed + len(rows))])
+        children = []
         for boundary, child in zip(self.children, below):
             children.append(
                 np.concatenate([boundary, np.arange(end, end := end + len(child.open))])
@@ -108,10 +114,12 @@ class Front:
         return factor
 
     def _eliminate(self, below: Sequence[Reduction]) -> _Elimination:
-        due, matrix = self.due, np.zeros((self.size, self.size))
+        due = self.due
+        matrix = np.zeros((self.size, self.size))
         _add(matrix, self._own_runs, self._share.kkt)
         for mine, theirs, block in self._edges:
-            matrix[mine, theirs], matrix[theirs, mine] = block, block.T
+            matrix[mine, theirs] = block
+            matrix[theirs, mine] = block.T
         for runs, child in zip(self._child_runs, below):
             _add(matrix, runs, child.schur)
         if not due:
@@ -128,10 +136,14 @@ class Front:
         self, fixed: _Elimination, rows: Array, give: Array, below: Sequence[Reduction]
     ) -> tuple[Array, Array]:
         """The response and the Schur complement, with a column for each multiplier."""
-        due, kept, end = self.due, self.size - self.due, len(rows)
+        due = self.due
+        kept = self.size - self.due
+        end = len(rows)
         count = end + sum(len(child.open) for child in below)
-        columns, schur = np.zeros((self.size, count)), np.zeros((kept + count, kept + count))
-        columns[self.own, :end], corner = self._share.rows[rows].T, schur[kept:, kept:]
+        columns = np.zeros((self.size, count))
+        schur = np.zeros((kept + count, kept + count))
+        columns[self.own, :end] = self._share.rows[rows].T
+        corner = schur[kept:, kept:]
         np.fill_diagonal(corner[:end, :end], -give)
         for at, child in zip(self.children, below):
             if len(child.open):
@@ -149,7 +161,8 @@ class Front:
     def _bind(self, factor: Factor, boundary: int) -> None:
         """Eliminate the sound multipliers of binding rows, by Cholesky with pivoting."""
         reduction = factor.reduction
-        schur, opened = reduction.schur, reduction.open
+        schur = reduction.schur
+        opened = reduction.open
         reach = -schur.diagonal()[boundary:] / opened[:, 0]
         reduction.largest = max(reduction.largest, float(reach.max()))
         least = SINGULAR * reduction.largest
@@ -158,14 +171,17 @@ class Front:
         binding = np.flatnonzero((opened[:, 1] == opened[:, 2]) & (reach > least))
         if not len(binding):
             return
-        at, root = boundary + binding, np.sqrt(opened[binding, 0])
+        at = boundary + binding
+        root = np.sqrt(opened[binding, 0])
         gram = schur[at[:, None], at] / (-root[:, None] * root)
         cholesky, order, rank, _ = lapack.dpstrf(gram, tol=least)
         order = order[:rank] - 1
-        sound, upper = at[order], cholesky[:rank, :rank] * root[order]
+        sound = at[order]
+        upper = cholesky[:rank, :rank] * root[order]
         kept = np.ones(len(schur), dtype=bool)
         kept[sound] = False
-        rest, due = np.flatnonzero(kept), self.due
+        rest = np.flatnonzero(kept)
+        due = self.due
         cross = blas.dtrsm(1.0, upper, schur[:, sound][rest], side=1)
         factor.bound = blas.dtrsm(
             1.0, upper, np.concatenate([factor.response[:, sound], np.eye(rank)]), side=1
@@ -178,9 +194,12 @@ class Front:
             reduction.schur += schur[: len(rest), : len(rest)]
         else:
             reduction.schur += schur.take(rest, axis=0).take(rest, axis=1)
-        reduction.size, reduction.open, reduction.plain = len(rest), opened[kept[boundary:]], False
+        reduction.size = len(rest)
+        reduction.open = opened[kept[boundary:]]
+        reduction.plain = False
         moved = np.concatenate([np.arange(due), due + np.argsort(np.concatenate([sound, rest]))])
-        factor.own, factor.positions = moved[factor.own], moved[factor.positions]
+        factor.own = moved[factor.own]
+        factor.positions = moved[factor.positions]
         factor.children = [moved[at] for at in factor.children]
 
 

@@ -35,7 +35,9 @@ def _dual_active_set(reduction: Reduction, rhs: Array, softness: float) -> Array
     """
     root = np.sqrt(reduction.open[:, 0])
     gram = reduction.schur / (-root[:, None] * root) + softness * np.eye(len(rhs))
-    free, low, high = -rhs / root, reduction.open[:, 1] / root, reduction.open[:, 2] / root
+    free = -rhs / root
+    low = reduction.open[:, 1] / root
+    high = reduction.open[:, 2] / root
     y, side, working, cholesky = _warm_start(reduction, gram, free, low, high)
     ignored = np.zeros(len(rhs), dtype=bool)
     for _ in range(20 * len(rhs) + 20):
@@ -44,7 +46,8 @@ def _dual_active_set(reduction: Reduction, rhs: Array, softness: float) -> Array
         new = int(excess.argmax())
         if excess[new] <= TOLERANCE:
             return y / root
-        sign, gap = (1.0 if values[new] > high[new] else -1.0), excess[new] / root[new]
+        sign = 1.0 if values[new] > high[new] else -1.0
+        gap = excess[new] / root[new]
         while True:
             half = _divide(cholesky, gram[working, new], transposed=True)
             response = -sign * _divide(cholesky, half, transposed=False)
@@ -70,7 +73,8 @@ def _dual_active_set(reduction: Reduction, rhs: Array, softness: float) -> Array
                 break
             gap -= step * pivot if movable else 0.0
             dropped = working.pop(blocker)
-            y[dropped] = side[dropped] = 0.0
+            y[dropped] = 0.0
+            side[dropped] = 0.0
             cholesky = _shrunk(cholesky, blocker)
     return None
 
@@ -82,18 +86,23 @@ def _warm_start(
 
     Rows are left out that depend on others, or that would pull the wrong way.
     """
-    y, side, expected = np.zeros(len(free)), np.zeros(len(free)), reduction.open[:, 3]
-    rows, least = np.flatnonzero(expected), _INDEPENDENT * reduction.largest
+    y = np.zeros(len(free))
+    side = np.zeros(len(free))
+    expected = reduction.open[:, 3]
+    rows = np.flatnonzero(expected)
+    least = _INDEPENDENT * reduction.largest
     while len(rows):
         factor, order, rank, _ = lapack.dpstrf(gram[rows[:, None], rows], tol=least)
         if not rank or factor[0, 0] ** 2 <= least:
             break
-        rows, cholesky = rows[order[:rank] - 1], np.asfortranarray(np.triu(factor[:rank, :rank]))
+        rows = rows[order[:rank] - 1]
+        cholesky = np.asfortranarray(np.triu(factor[:rank, :rank]))
         ends = np.where(expected[rows] > 0, high[rows], low[rows])
         pulls = lapack.dpotrs(cholesky, free[rows] - ends)[0]
         right = pulls * expected[rows] > 0
         if right.all():
-            y[rows], side[rows] = pulls, expected[rows]
+            y[rows] = pulls
+            side[rows] = expected[rows]
             return y, side, rows.tolist(), cholesky
         rows = rows[right]
     return y, side, [], np.zeros((0, 0))
@@ -113,5 +122,7 @@ def _divide(upper: Array, vector: Array, *, transposed: bool) -> Array:
 
 def _grown(upper: Array, column: Array, corner: float) -> Array:
     grown = np.zeros((len(upper) + 1,) * 2, order="F")
-    grown[:-1, :-1], grown[:-1, -1], grown[-1, -1] = upper, column, corner
+    grown[:-1, :-1] = upper
+    grown[:-1, -1] = column
+    grown[-1, -1] = corner
     return grown

@@ -31,13 +31,16 @@ class WorkingSet:
 
     def advance(self, *, doubtful: bool, shift: bool) -> None:
         """Start a step from the last one's binding rows. ``doubtful`` lifts them at once."""
-        before, self._lifting = self._side, False
+        before = self._side
+        self._lifting = False
         if self.empty:
             return
         self._side = before[self._share.successor] if shift else before
-        self._lifted[:], self._flips[:] = False, 0
+        self._lifted[:] = False
+        self._flips[:] = 0
         if doubtful or before[self._unguessable].any():
-            self._lifting, self._lifted = True, (before != 0) | (self._side != 0)
+            self._lifting = True
+            self._lifted = (before != 0) | (self._side != 0)
         self._update()
 
     def lift(self) -> None:
@@ -60,7 +63,8 @@ class WorkingSet:
     def rows(self, low: Array, high: Array) -> tuple[Array, Array, Array]:
         """The working rows, the value each is measured from, and each one's range and side."""
         rows = np.flatnonzero(~self._inequality | self._lifted | (self._side != 0))
-        low, high = low[rows], high[rows]
+        low = low[rows]
+        high = high[rows]
         anchors = np.where((self._side[rows] < 0) | (high == np.inf), low, high)
         ranges = np.zeros((len(rows), 3))
         lifted = self._lifted[rows]
@@ -80,7 +84,8 @@ class WorkingSet:
             return 0
         self._flips += wrong
         if not self._lifting and wrong[self._unguessable].any():
-            self._lifting, self._lifted = True, self._lifted | (side != 0)
+            self._lifting = True
+            self._lifted = self._lifted | (side != 0)
         self._lifted |= wrong & (self._lifting | (self._flips > _FLIPS))
         self._side = side
         self._update()
