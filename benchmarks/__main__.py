@@ -9,7 +9,7 @@ from netdeepc_ros.nodes.environment import prepare
 
 USUAL = ("peers", "bounds", "scale", "crowd", "delay", "latency", "faults", "logs", "arm")
 USUAL += ("gallery", "building", "adapt", "reactor", "forewarning", "population")
-LONG = ("repeat", "soak", "schedules", "healthy")
+LONG = ("mixes", "repeat", "soak", "schedules", "healthy")
 
 
 def main() -> None:

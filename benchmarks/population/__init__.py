@@ -127,9 +127,9 @@ def _times() -> None:
     for dead_time in (0, 30):
         result = netdeepc.run(lag_behind(dead_time))
         log = result.log.select(result.scenario.settings("b").columns)
-        log = dataclasses.replace(log, steps=log.steps + 1)  # so that nothing is remembered
+        learning = learn_gradually(result.scenario.settings("b"), log, afresh=True)
         stamps = [time.process_time()]
-        stamps += [time.process_time() for _ in learn_gradually(result.scenario.settings("b"), log)]
+        stamps += [time.process_time() for _ in learning]
         step = float(np.median(result.summary["step_seconds"]))
         rows.append((dead_time, stamps[-1] - stamps[0], 1e3 * np.diff(stamps).max(), 1e3 * step))
     show(("dead time", "learning (s)", "its longest slice (ms)", "a step (ms)"), rows)

@@ -65,6 +65,7 @@ class Planner:
         self._disturbances: Array = np.full(len(spec.disturbances), np.nan)
         self._setpoint: Array = EMPTY
         self._weights: Weights | None = None
+        self._followed: Plan | None = None  # from which the last input came
         self.mailbox = mailbox
         self.quality: dict[str, Any] = {}
         self.formed = False
@@ -103,7 +104,7 @@ class Planner:
     def _learn(self, log: Log) -> Task[None]:
         settings = self._settings
         log = completed(settings, log)
-        predictor = yield from learn_gradually(settings, log)
+        predictor = yield from learn_gradually(settings, log, afresh=settings.realtime)
         quality = yield from assess(settings, log, predictor)
         self.quality = dataclasses.asdict(quality)
         if self.resumed and self.resumed.gain.size == predictor.gain.size:
@@ -201,6 +202,7 @@ class Planner:
         while monitor.warnings:
             self._recorder.say("warning", monitor.warnings.pop(0))
         self.fault = self.fault or monitor.fault
+        self._followed = self._controller.plan
         return self._input_for(step)
 
     def _input_for(self, step: int) -> Proposal:
@@ -215,7 +217,8 @@ class Planner:
         """A ``Step``'s fields between ``inputs`` and ``seconds``, for an input with these flags."""
         plan = self.plan
         rounds, messages, age = self._traffic()
-        states, inputs = (plan.target_states, plan.target_inputs) if plan else self._no_targets
+        aimed = self._followed or plan  # under a delay, the newest plan is for the next step
+        states, inputs = (aimed.target_states, aimed.target_inputs) if aimed else self._no_targets
         passes = plan.passes if plan and "fallback" not in flags else 0
         flags += self._controller.monitor.flags if self._controller else ()
         known = self._disturbances, age, self._setpoint

@@ -28,17 +28,20 @@ _learned: dict[bytes, Predictor] = {}
 
 def learn(settings: AgentSettings, log: Log) -> Predictor:
     """Fit the predictor, or raise InputError saying which signal the log lacks."""
-    return finish(learn_gradually(settings, log))
+    return finish(learn_gradually(settings, log, afresh=False))
 
 
-def learn_gradually(settings: AgentSettings, log: Log) -> Work[Predictor]:
-    """``learn``, as a generator that yields every few milliseconds, for an agent with a clock."""
+def learn_gradually(settings: AgentSettings, log: Log, *, afresh: bool) -> Work[Predictor]:
+    """``learn``, as a generator that yields every few milliseconds.
+
+    An agent with a clock learns ``afresh``, so that its timing does not depend on earlier runs.
+    """
     log = completed(settings, log)
     plain = plain_fit(settings, log, settings.control.least_window)
     if plain.exact and plain.window == 1:
         return plain
     key = _digest(settings, log)
-    if key not in _learned:
+    if afresh or key not in _learned:
         _learned[key] = yield from _beyond_plain_fit(settings, excerpt(settings, log), plain)
     predictor = _learned[key]
     if len(_learned) > _REMEMBERED:

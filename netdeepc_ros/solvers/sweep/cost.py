@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 from ...core.topology import Topology
 from ...scenario.model import Control
@@ -13,9 +14,11 @@ from ..tree import spanning_tree
 MAX_MESSAGE_BYTES = 500_000_000
 MAX_FRONT_BYTES = 2_000_000_000
 _USUAL_TAIL = 8  # stages
-# The cube root of a set-up's work: up to which it is negligible, and the most for any tail.
+# The cube root of a set-up's work, for each of the lengths in ``TailRoom``.
 _LITTLE_WORK = 1800.0
+_MODERATE_WORK = 6000.0
 _MOST_WORK = 12_000.0
+_FEW_AGENTS = 16  # a larger network is not held up for digits
 
 
 @dataclass(frozen=True)
@@ -61,11 +64,22 @@ def refusal(cost: SweepCost) -> str | None:
     )
 
 
+class TailRoom(NamedTuple):
+    """How long a tail can be while its set-up takes a moment, takes seconds, and at most."""
+
+    cheap: int
+    moderate: int
+    most: int
+
+
 @lru_cache(maxsize=1024)
-def tail_room(group: Topology, control: Control) -> tuple[int, int]:
-    """How long the tail can be while its cost is negligible, and how long at most."""
+def tail_room(group: Topology, control: Control) -> TailRoom:
     stage = math.sqrt(sweep_cost(group, control).front_bytes / 8) / (control.horizon + _USUAL_TAIL)
     work = len(group.states) ** (1 / 3) * stage  # the set-up's grows with the cube of this
     largest = min(math.sqrt(MAX_FRONT_BYTES / 8) / stage, _MOST_WORK / work)
-    cheap = int(_LITTLE_WORK / work) - control.horizon
-    return cheap, max(int(largest) - control.horizon, _USUAL_TAIL)
+    moderate = _MODERATE_WORK if len(group.states) <= _FEW_AGENTS else _LITTLE_WORK
+    return TailRoom(
+        cheap=int(_LITTLE_WORK / work) - control.horizon,
+        moderate=int(moderate / work) - control.horizon,
+        most=max(int(largest) - control.horizon, _USUAL_TAIL),
+    )

@@ -64,7 +64,7 @@ def _lead_stages(model: LocalModel) -> int:
     control = model.settings.control
     if control.terminal != "infinite":
         return 0
-    return min(model.agreed.dead_time, tail_room(model.group, control)[1])
+    return min(model.agreed.dead_time, tail_room(model.group, control).most)
 
 
 class Horizon:

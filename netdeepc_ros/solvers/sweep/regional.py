@@ -20,7 +20,7 @@ from .cost import refusal, sweep_cost
 from .exchange import Envelope, exchange
 from .horizon import Terms
 from .room import SharedRoom
-from .solver import SETTLED, Sweep
+from .solver import Sweep
 
 # Solves of each region in a lock-step step, with an exchange across the borders before each.
 _SOLVES = 2
@@ -117,7 +117,7 @@ class RegionalSweep(Sweep):
         self._announce_rest(situation or self._first_guess())
 
     def _choose_tail(self) -> Task[None]:
-        yield from self._fit_tail(SETTLED)
+        yield from self._fit_tail(exacting=False)
         poles = list(self._horizon.timeline.poles)
         if shared := tail.shared_poles(poles):
             yield from self._factor(poles + shared)

@@ -21,9 +21,10 @@ from .qp.passes import Passes
 from .stall import Stall
 from .target import Target
 
-# The tail is long enough when a trial's cost rises by less than this share. While it is cheap,
-# exact data gets an exact answer.
-SETTLED = 2e-3
+# The tail is long enough when a trial's cost rises by less than this share. On exact data it
+# must do better, for as long as that is affordable. The inputs' error is about a tenth of the rise.
+_SETTLED = 2e-3
+_CLOSELY_SETTLED = 2e-8
 _EXACTLY_SETTLED = 1e-12
 _SLOWEST = 1e5  # steps; under noise, a time constant longer than the log is not believed either
 # A branch that its own inputs cannot stabilise magnifies rounding errors with every pole.
@@ -123,12 +124,12 @@ class Sweep:
         return mix[-model.predictor.window :]
 
     def _choose_tail(self) -> Task[None]:
-        return self._fit_tail(_EXACTLY_SETTLED if self._model.agreed.exact else SETTLED)
+        return self._fit_tail(exacting=self._model.agreed.exact)
 
-    def _fit_tail(self, while_cheap: float) -> Task[None]:
-        """Add poles until the cost rises by less than ``while_cheap``, or later ``SETTLED``."""
+    def _fit_tail(self, *, exacting: bool) -> Task[None]:
+        """Add poles until a trial's cost has stopped rising."""
         slowest = min(self._model.agreed.samples, _SLOWEST)
-        cheap, most = tail_room(self._model.group, self._settings.control)
+        room = tail_room(self._model.group, self._settings.control)
         poles: list[complex] = []
         earlier = poles
         costs: list[float] = []
@@ -144,14 +145,18 @@ class Sweep:
                     break
             costs.append(trial.cost)
             length = self._horizon.timeline.size - self._horizon.timeline.stages
-            if rise < (while_cheap if length < cheap else SETTLED):
+            goal = _SETTLED
+            if exacting and length < room.moderate:
+                goal = _EXACTLY_SETTLED if length < room.cheap else _CLOSELY_SETTLED
+            if rise < goal:
                 return
-            if length >= min(most, tail.MOST_POLES) or costs[-1] > _RUNAWAY * (costs[0] or np.inf):
+            unsteerable = costs[-1] > _RUNAWAY * (costs[0] or np.inf)
+            if unsteerable or length >= min(room.most, tail.MOST_POLES):
                 break
             earlier = poles
             poles = poles + tail.further_poles(summed, poles, slowest)
             yield from self._factor(poles)
-        if rise > 10 * SETTLED and self.group.parent is None:
+        if rise > 10 * _SETTLED and self.group.parent is None:
             self.warnings += (
                 "the cost of the infinite horizon does not settle: part of the plant neither "
                 "rests nor can be steered well; add an input there, or set its weight Q to 0",
