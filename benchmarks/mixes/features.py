@@ -47,6 +47,7 @@ FEATURES = {
     # the controller
     "format_1": Feature(0.2),
     "format_3": Feature(0.4, bars=("format_1",)),
+    "tolerance": Feature(0.3),
     "regions": Feature(0.15),
     "terminal_equality": Feature(0.12, bars=("regions",)),
     "terminal_cost": Feature(0.12, bars=("unstable", "terminal_equality")),

@@ -19,6 +19,7 @@ _ROUNDING = 1e-7  # by which an input may pass a hard bound
 _CLOSE = 2e-3  # of an input to the optimum, and of two runs that should be the same
 _RAN_AWAY = 50.0
 _CHECKED_STEPS = (1, 2, 4, 8)  # after the last change of set-point
+_SETTLED_FROM = 100  # step
 _EVERY_TOOL = 20  # seeds of which one is also saved, checked and rehearsed
 
 
@@ -131,22 +132,21 @@ class _Trial:
         """Other units, names and order must give the same states, from the same log.
 
         Names seed the noise and the losses, and choose the regions. Where the set-points leave
-        the equilibrium open, it depends on the zero of each unit. With no bounds and no weights,
-        format 3 takes an input's size from its unit.
+        the equilibrium open, it depends on the zero of each unit, and so does a region's first
+        guess at its neighbours. On links, rounding can cost a pass, which shifts every later plan
+        and loss. So those runs are compared once they have settled, and not at all on slow links.
         """
         mix = self._mix
         unique = mix.has("whole_equilibria") or mix.plant.aimed.sum() == len(mix.R)
-        sized = mix.gives_weights or mix.has("input_bounds") or not mix.has("format_3")
-        plain = mix.has("scales", "offsets") and sized and (unique or not mix.has("offsets"))
+        plain = mix.has("scales", "offsets") and (unique or not mix.has("offsets"))
         shuffled = not mix.has("noise", "links", "regions")
-        if not (plain or shuffled):
+        if mix.has("slow_links") or not (plain or shuffled):
             return
         other = Writing(mix, plain=plain, shuffled=shuffled)
         log = other.translated(self._result.log, self._writing)
         states, _ = self._signals(other, _run(other.scenario(), log))
-        # Until a neighbour has been heard, it is taken to be at zero or at the log's centre.
-        guesses = plain and mix.has("offsets") and mix.has("regions", "links")
-        gap = np.nanmax(np.abs(states - self._states)[100 if guesses else 0 :])
+        same_start = not (mix.has("links") or (mix.has("regions") and mix.has("offsets")))
+        gap = np.nanmax(np.abs(states - self._states)[0 if same_start else _SETTLED_FROM :])
         if gap > _CLOSE + 3 * mix.noise:
             yield f"writing: the states differ by {gap:.2g}; plain {plain}, shuffled {shuffled}"
 

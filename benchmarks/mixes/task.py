@@ -58,6 +58,11 @@ class Mix:
         return self.has("weights", "format_1", "price", "R_change")
 
     @property
+    def gives_tolerance(self) -> bool:
+        """Format 3 needs it where nothing else says how large a signal is."""
+        return self.has("tolerance") or (self.has("format_3") and not self.has("input_bounds"))
+
+    @property
     def offset_free(self) -> bool:
         return self.has("setpoints") and not self.has("no_offset_free")
 

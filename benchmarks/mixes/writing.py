@@ -91,6 +91,8 @@ class Writing:
         entry: dict[str, Any] = {"states": [f"x{k}" for k in np.flatnonzero(own)]}
         if mix.gives_weights:
             entry["Q"] = (mix.Q / self._x.scale**2)[own].tolist()
+        elif mix.gives_tolerance:
+            entry["tolerance"] = (self._x.scale / np.sqrt(mix.Q))[own].tolist()
         if mix.has("state_bounds"):
             entry["x_min"], entry["x_max"] = self._x.written(mix.state_bounds)[:, own].tolist()
         if agent in self._disturbed:

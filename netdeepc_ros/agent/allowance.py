@@ -13,12 +13,14 @@ _ROUNDING = 1e-12  # of a row's terms
 class Allowance(NamedTuple):
     """``weights`` u <= ``most``, with a row for each end of a limit.
 
-    The inputs ``inside`` are known to keep it, so there is always an answer.
+    The inputs ``inside`` are known to keep it, so there is always an answer. Distances are
+    measured by ``input_weights``, the diagonal of R, so that units do not matter.
     """
 
     weights: Array
     most: Array
     inside: Array
+    input_weights: Array
 
     def holds(self, inputs: Array) -> bool:
         rounding = _ROUNDING * (np.abs(self.weights) @ np.abs(inputs))
@@ -39,7 +41,8 @@ class Allowance(NamedTuple):
             free = np.where(np.where(row > 0, inputs > low, inputs < high), row, 0.0)
             if not free.any():
                 break
-            inputs = np.clip(inputs - excess[worst] * free / (free @ free), low, high)
+            direction = free / self.input_weights
+            inputs = np.clip(inputs - excess[worst] * direction / (free @ direction), low, high)
         for anchor in (np.clip(last, low, high), np.clip(self.inside, low, high)):
             if self.holds(anchor):
                 return anchor + self._farthest(anchor, inputs - anchor) * (inputs - anchor)

@@ -46,7 +46,12 @@ class _End(NamedTuple):
 
 
 class Ledger:
-    """Call ``spend`` for each input that is decided, and run ``settle`` after each plan."""
+    """Call ``spend`` for each input that is decided, and run ``settle`` after each plan.
+
+    Attributes:
+        input_weights: The diagonal of R, which the planner sets once it has chosen the weights.
+        undecided: The first step whose input has not left.
+    """
 
     def __init__(self, settings: AgentSettings, supervisor: Supervisor) -> None:
         self._settings = settings
@@ -62,7 +67,8 @@ class Ledger:
         for row, end in zip(self._weights, self._ends):
             if term := end.limit.terms.get(spec.name):
                 row[:] = end.sign * term.inputs
-        self.undecided = 0  # the first step whose input has not left
+        self.input_weights = np.diag(spec.R)
+        self.undecided = 0
         self.reset()
         if not settings.realtime:
             self.collect()  # a simulator that waits begins with the nominal inputs
@@ -70,7 +76,8 @@ class Ledger:
     def _allowance(self, most: Array, inside: Array) -> Allowance:
         """``most`` is a_i. The inputs ``inside`` are known to keep it, if any do."""
         at_safe = self._weights @ self._settings.spec.u_safe
-        return Allowance(self._weights, np.where(self._mine, most + at_safe, np.inf), inside)
+        ends = np.where(self._mine, most + at_safe, np.inf)
+        return Allowance(self._weights, ends, inside, self.input_weights)
 
     def _start_from(self, most: Array, inside: Array) -> None:
         self._held = most
@@ -131,16 +138,21 @@ class Ledger:
         return np.array([sum(name in names for name in end.limit.terms) for end in self._ends])
 
     def settle(self, group: Collective, wanted: Array, *, late: bool) -> Task[int]:
-        """Move room to where the ``wanted`` inputs need it. Return the group's latest tick."""
+        """Move room to where it is needed. Return the group's latest tick.
+
+        ``wanted`` has the next inputs, and for a ``late`` plan a row for each further step in which
+        it will be followed.
+        """
         supervisor = self._supervisor
         safe = self._settings.spec.u_safe
-        if not late:
-            wanted = supervisor.limited(wanted, None)
+        next_inputs = supervisor.limited(wanted[0], None)
         most = self._most(self.undecided)
-        allowed = supervisor.limited(wanted, self._allowance(most, self._inside))
-        asked = self._weights @ (wanted - safe)
+        allowed = supervisor.limited(next_inputs, self._allowance(most, self._inside))
+        terms = (np.vstack([next_inputs, wanted[1:]]) - safe) @ self._weights.T
+        asked = np.where(self._fixed, terms[0], terms.max(axis=0))
         held = self._weights @ (allowed - safe)
         if late:
+            held = np.maximum(held, np.minimum(asked, most))
             held += np.where(self._mine, _KEPT_WHEN_LATE * np.maximum(most - held, 0.0), 0.0)
         lacking = np.maximum(asked - held, 0.0)
         self._start_from(np.minimum(most, held), allowed)
@@ -156,15 +168,15 @@ class Ledger:
         left = free - granted_share * all_lacking
         careful = held + granted_share * lacking + left / agents
 
-        # The plan's own terms are taken where all agents change their inputs together. They must be
-        # taken where a limit is broken already, or leaves no room to give up first.
+        # Nothing needs to be given up first where all agents change their inputs together. Nothing
+        # can be where a limit's ends are equal, or where it is broken already.
         rounding = _ROUNDING * (size + np.abs(room))
         keeps_limits = (all_asked <= room + rounding).all()
-        together = self._fixed | (not self._settings.realtime)
-        as_planned = (keeps_limits & together) | (free < -rounding)
+        as_planned = free < -rounding
+        as_planned |= self._fixed if self._settings.realtime else keeps_limits
         self._granted = np.where(as_planned, asked + (room - all_asked) / agents, careful)
         self._granted_from = undecided if self._settings.realtime else 0
         self._held = np.where(as_planned, self._granted, self._held)
         if as_planned.any():
-            self._inside = wanted
+            self._inside = next_inputs
         return clock

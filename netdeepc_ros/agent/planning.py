@@ -139,6 +139,7 @@ class Planner:
         yield from controller.form(self._group, step)
         self.formed = True
         spec = controller.weighted
+        self._ledger.input_weights = np.diag(spec.R)
         weights = Weights(spec.Q.tolist(), spec.R.tolist(), spec.R_change.tolist())
         if weights != self._weights:
             self._weights = weights
@@ -175,7 +176,7 @@ class Planner:
         group = controller.solver.in_step
         if self._ledger.concerns(group.topology):
             wanted, _ = controller.planned_input(step + self._settings.control.delay)
-            yield from self._ledger.settle(group, wanted, late=False)
+            yield from self._ledger.settle(group, wanted[None], late=False)
         if controller.solver.renew:
             yield from self._form(controller, step)
         self._solved = step

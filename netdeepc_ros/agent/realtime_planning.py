@@ -141,12 +141,12 @@ class RealtimePlanner(Planner):
         clock = plan.clock
         group = controller.solver.in_step
         if self._ledger.concerns(group.topology):
-            late = clock > tick
-            stage = self._ledger.undecided - (step + self._control.delay)
-            if late:  # the grant will be late too
-                stage += 1
-            wanted = plan.inputs[min(max(stage, 0), len(plan.inputs) - 1)]
-            clock = yield from self._ledger.settle(group, wanted, late=late)
+            age = clock - tick
+            first = max(self._ledger.undecided - (step + self._control.delay), 0)
+            wanted = plan.inputs.take(
+                range(first, first + 2 * max(age, 0) + 1), axis=0, mode="clip"
+            )
+            clock = yield from self._ledger.settle(group, wanted, late=age > 0)
         controller.take(plan, tick)
 
         self._due = min(max(clock, tick), mailbox.clock + _AHEAD) + 1

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.arrays import EMPTY, Array
 from ...core.errors import InputError
-from ..base import Port, Problem, Situation, Task
+from ..base import Plan, Port, Problem, Situation, Task
 from ..collective import Collective, largest
 from ..regions import crossings, region_of
 from . import tail
@@ -25,6 +25,8 @@ from .solver import Sweep
 # Solves of each region in a lock-step step, with an exchange across the borders before each.
 _SOLVES = 2
 _FIRST_SOLVES = 4
+
+_ROOM_TO_TARGET = 2  # solves from new room to the equilibrium that uses it
 
 _TRIAL_SOLVES = 12
 _SLOWEST_RATE = 0.9  # by which each solve of a trial must shrink the change from the last
@@ -97,6 +99,7 @@ class RegionalSweep(Sweep):
         if self._room.needed:
             self.in_step = everyone
         self._crossings = crossings(whole, size)
+        self._with_room = 0  # solves since room last moved
         self._request_age = 0  # steps since an agent asked for a new set-up, counted from 1
 
     def setup(self, situation: Situation | None = None) -> Task[None]:
@@ -174,6 +177,13 @@ class RegionalSweep(Sweep):
     def _in_spreads(self, targets: Array) -> float:
         spread = np.append(self._model.state_spread, self._model.input_spread)
         return float(np.abs(targets / spread).max())
+
+    def solve(self, situation: Situation) -> Task[Plan]:
+        plan = yield from super().solve(situation)
+        self._with_room = 0 if self._room.moving else self._with_room + 1
+        if self._room.needed and self._with_room <= _ROOM_TO_TARGET:  # it may yet come within reach
+            plan.flags = tuple(flag for flag in plan.flags if flag != "setpoint_unreachable")
+        return plan
 
     def _optimise(self, situation: Situation, terms: Terms) -> Task[Envelope]:
         """In real time a plan is one solve, from what has come across the borders by now."""

@@ -23,7 +23,10 @@ _PRESSED = 1e-6  # spreads from its bound, within which a region has no room lef
 
 
 class SharedRoom:
-    """Keeps ``model.room`` up to date. It is ``needed`` if a hard limit spans several regions."""
+    """Keeps ``model.room`` up to date. It is ``needed`` if a hard limit spans several regions.
+
+    Room is ``moving`` while a region that had none left has just been given more.
+    """
 
     def __init__(self, model: LocalModel, everyone: Collective, size: int) -> None:
         self._model = model
@@ -38,6 +41,8 @@ class SharedRoom:
             self._spanning[k] = limit.hard and len(regions) > 1
             self._ends[k] = _SIGNS * limit.part(present)
         self.needed = bool(self._spanning.any())
+        self.moving = False
+        self._gained = False
         self._bounded = [
             (k, route)
             for k, route in enumerate(model.routes[model.name])
@@ -53,32 +58,40 @@ class SharedRoom:
                 terms[k] = limit.terms[name].inputs @ applied
         sums = yield from region.agree(terms, total)
         use = np.zeros_like(self._ends)
-        claim = np.zeros_like(self._ends)
         for _, route in self._bounded:
             use[route.index] = _SIGNS * sums[route.index]
-            claim[route.index] = len(route.present)
-        yield from self._divide(use, claim)
+        yield from self._divide(use, np.zeros(use.shape, dtype=bool))
 
     def share(self, sums: Array | None) -> Task[int]:
         """Share it around the planned ``sums``, (route, stage). Return the group's latest tick.
 
         A region that has no plan keeps what it had, and asks for more.
         """
-        model = self._model
         use = np.zeros_like(self._ends)
-        claim = np.zeros_like(self._ends)
+        pressed = np.zeros(use.shape, dtype=bool)
         for k, route in self._bounded:
-            bound = _SIGNS * model.room[route.index]
+            bound = _SIGNS * self._model.room[route.index]
             used = bound if sums is None else np.outer(_SIGNS, sums[k]).max(axis=1)
-            pressed = used > bound - _PRESSED * model.agreed.sum_spread[route.index]
             use[route.index] = np.where(np.isfinite(bound), used, 0.0)
-            claim[route.index] = len(route.present) * np.where(pressed, 1.0, _IDLE_CLAIM)
-        return (yield from self._divide(use, claim))
+            pressed[route.index] = used > bound - self._no_room(route.index)
+        return (yield from self._divide(use, pressed))
 
-    def _divide(self, use: Array, claim: Array) -> Task[int]:
-        (all_use, all_claims), clock, _ = yield from self._everyone.add_up(np.array([use, claim]))
+    def _no_room(self, index: int) -> float:
+        return _PRESSED * float(self._model.agreed.sum_spread[index])
+
+    def _divide(self, use: Array, pressed: Array) -> Task[int]:
+        claim = np.zeros_like(use)
         for _, route in self._bounded:
             k = route.index
-            unused = self._ends[k] - all_use[k]
-            self._model.room[k] = _SIGNS * (use[k] + unused * claim[k] / all_claims[k])
-        return clock
+            claim[k] = len(route.present) * np.where(pressed[k], 1.0, _IDLE_CLAIM)
+        totals = yield from self._everyone.add_up(np.array([use, claim]), latest=self._gained)
+        all_use, all_claims = totals.sums
+        self.moving = bool(totals.latest)
+        self._gained = False
+        for _, route in self._bounded:
+            k = route.index
+            gain = (self._ends[k] - all_use[k]) * claim[k] / all_claims[k]
+            self._model.room[k] = _SIGNS * (use[k] + gain)
+            if pressed[k].any() and gain[pressed[k]].max() > self._no_room(k):
+                self._gained = True
+        return totals.clock
