@@ -125,8 +125,14 @@ class Coordination:
         self.changed = True
 
     def leave_group(self) -> None:
-        """Make the whole group set up its solver afresh."""
+        """Step out for a moment, after a set-up that has failed."""
         self.changed = self._membership.announce(None, anew=True)
+
+    def renew_group(self) -> None:
+        """Make the whole group set up its solver afresh."""
+        _, heard = self._membership.entries[self._owner.name]
+        self.changed = self._membership.announce(heard, anew=True)
+        self.wake = -math.inf
 
     def lost_neighbours(self, now: float) -> list[str]:
         """Unpair the neighbours that have been silent for too long, and return their names."""

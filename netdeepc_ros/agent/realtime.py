@@ -184,7 +184,7 @@ class RealtimeAgent(Agent):
         if self._timekeeper.is_overdue(now):
             self._close(now)
         if self.planner.wants_new_setup:
-            self.coordination.leave_group()
+            self.coordination.renew_group()
             self._regroup(now)
         elif self.planner.learned and not self.coordination.grouped and self._control:
             self._regroup(now)

@@ -80,7 +80,8 @@ class Recorder:
         if self._bounded and outside_bounds(self._spec, states, step).any():
             record = record._replace(flags=(*record.flags, "state_bound_violated"))
         if flags := record.flags:
-            self.fallbacks += "fallback" in flags
+            if "fallback" in flags:
+                self.fallbacks += 1
             for flag in set(_REPORTED).intersection(flags) - self._told:
                 self._told.add(flag)
                 self.add(Event("warning", FLAGS[flag], step))

@@ -79,7 +79,7 @@ class Controller:
         self.solver = yield from set_up_solver(
             problem, self._port, seen if self._situation else None
         )
-        self._region = self.solver.region
+        self._region = max(self._region, self.solver.region)
         self.listeners = self.solver.listeners
         whole = len(self._partners) == len(self.settings.neighbours)
         self.monitor.admit(self.listeners, whole=whole)

@@ -127,7 +127,7 @@ class Corrector:
             expected = self._still
             if k > self.began:
                 expected = self._loop.dot(self._before(k))
-            keep(self._deviations, k, np.where(seen == seen, seen, expected))
+            keep(self._deviations, k, np.where(np.isnan(seen), expected, seen))
             keep(reports.guesses, k, planned + expected)
         self._known = tick
         reports.changed = tick + 1

@@ -194,7 +194,7 @@ class _Network:
         used[:, settings.own_disturbances] = False
         rows, columns = np.nonzero(np.maximum.accumulate(used, axis=0))
         rows -= predictor.window
-        private = len(settings.spec.states) * (not predictor.exact)
+        private = 0 if predictor.exact else len(settings.spec.states)
         entries = [
             self._entry((settings.columns[c], row, c < private), predictor.spread[c])
             for row, c in zip(rows.tolist(), columns.tolist())

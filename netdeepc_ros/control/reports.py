@@ -41,7 +41,7 @@ class Reports:
             self.columns[name] = np.append(states, inputs)
             with_targets = np.concatenate([states, width + states, inputs, width + inputs])
             self._places[name] = with_targets if given else self.columns[name]
-        self._blank: Array = np.full(width * (1 + given), np.nan)
+        self._blank: Array = np.full(2 * width if given else width, np.nan)
         self._latest = self._blank.copy()
         self._theirs = np.zeros(width, dtype=bool)
         self._theirs[len(settings.spec.states) : settings.own_disturbances.start] = True
@@ -74,13 +74,13 @@ class Reports:
         row = self.row(tick)
         guess = self.guesses.get(tick)
         if guess is not None:
-            row = np.where(row == row, row, guess)
-        return np.where(row == row, row, self._latest[: self._width])
+            row = np.where(np.isnan(row), guess, row)
+        return np.where(np.isnan(row), self._latest[: self._width], row)
 
     def targets(self, tick: int) -> Array:
         """Where the scenario gives whole equilibria: those that were reported."""
         row = self._rows.get(tick, self._blank)
-        return np.where(row == row, row, self._latest)[self._width :]
+        return np.where(np.isnan(row), self._latest, row)[self._width :]
 
     def mend(self, past: Array, tick: int) -> None:
         """Write the neighbours' columns of a ``Situation.past`` that ends at this tick."""
@@ -88,4 +88,4 @@ class Reports:
         if not self._settings.control.delay:
             inputs = slice(self._settings.state_count, None)
             rows[:-1, inputs] = rows[1:, inputs]
-        np.copyto(past, rows, where=self._theirs & (rows == rows))
+        np.copyto(past, rows, where=self._theirs & ~np.isnan(rows))

@@ -1,6 +1,7 @@
 """What RViz, rqt and ``ros2 param`` would see, through a real subscriber."""
 
 import contextlib
+import dataclasses
 import sys
 from collections import Counter
 
@@ -106,6 +107,24 @@ def test_bad_packets_are_dropped_and_counted():
     bad = [packet([np.nan]), packet([np.inf]), packet([0.0] * (SMALL + 1)), packet([1.0], "x")]
     assert [wire.decode(one, "b") for one in (*bad, torn, garbled)] == [[]] * 6
     assert dropped == {"non-finite": 2, "oversized": 1, "foreign": 1, "malformed": 2}
+
+
+def test_every_kind_of_message_crosses_the_wire_whole():
+    from netdeepc_ros.nodes.cdr import deserialise
+    from netdeepc_ros.nodes.wire import _RECORDS, Wire
+
+    wire = Wire("0", Counter())
+    examples = {int: 1, float: 1 / 3, bool: True, str: "two words"}
+    for record in _RECORDS:
+        kinds = {field.name: field.type for field in dataclasses.fields(record)}
+        values = {name: examples.get(kind, np.array([0.1, 1 / 3])) for name, kind in kinds.items()}
+        packet = wire.encode([record(**values | {"sender": "a", "to": "b"})])
+        (heard,) = wire.decode(packet, "b")
+        assert type(heard) is record
+        for name in kinds.keys() - {"sender", "to"}:
+            assert np.array_equal(getattr(heard, name), values[name]), (record, name)
+        if record.kind == "state":  # its inputs are no part of the topic's data
+            assert deserialise(packet)[1].tolist() == [0.1]
 
 
 @pytest.mark.parametrize("seed", range(30))

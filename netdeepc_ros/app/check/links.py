@@ -4,41 +4,31 @@ import dataclasses
 from collections.abc import Mapping
 
 from ...logs.log import Log
-from ...results.result import Result
 from ...scenario.model import Scenario
 from ...simulation.learned_plant import Fit
-from ..local_run import LocalRun
-from ..preparation import prepare
-from ..staging import staged
+from .short_runs import COSTLY, MOST_AGENTS, STEPS, short_run, short_scenario
 from .timing import Timing
 
-_MOST_AGENTS, _STEPS = 30, 150
-_COSTLY = 1.5  # times the cost on perfect links
 _CURE = "lengthen sample_time, use quicker links, or merge agents"
 
 
 def link_cost(scenario: Scenario, log: Log | None, plant: Mapping[str, Fit]) -> Timing:
     """Both runs have the same start and the same noise."""
     given = scenario.realtime and scenario.plant and scenario.plant.links
-    if not (given and plant and log is not None and len(scenario.agents) <= _MOST_AGENTS):
+    if not (given and plant and log is not None and len(scenario.agents) <= MOST_AGENTS):
         return Timing([], [], [])
-    slow = staged(scenario, log, plant, _STEPS, 0)
-    perfect, late = _run(dataclasses.replace(slow, realtime=False), log), _run(slow, log)
+    slow = short_scenario(scenario, log, plant)
+    perfect = short_run(dataclasses.replace(slow, realtime=False), log)
+    late = short_run(slow, log)
     if perfect is None or not perfect.cost:  # the links are not what is wrong
         return Timing([], [], [])
     if late is None:
         return Timing([], [f"the learned plant runs away on these links; {_CURE}"], [])
-    ratio, oldest = late.cost / perfect.cost, max(late.summary["plan_age"])
+    ratio = late.cost / perfect.cost
+    oldest = max(late.summary["plan_age"])
     line = (
-        f"On the learned plant these links cost {100 * (ratio - 1):+.1f}% over {_STEPS} steps, "
+        f"On the learned plant these links cost {100 * (ratio - 1):+.1f}% over {STEPS} steps, "
         f"with plans up to {oldest} steps old."
     )
     warning = f"these links make the cost {ratio:.2g} times that on perfect ones; {_CURE}"
-    return Timing([line], [warning] * (ratio > _COSTLY), [])
-
-
-def _run(scenario: Scenario, log: Log) -> Result | None:
-    run = LocalRun(prepare(scenario, log))
-    run.network.run()
-    result, failure = run.outcome()
-    return None if failure or result.diverged else result
+    return Timing([line], [warning] if ratio > COSTLY else [], [])

@@ -30,7 +30,9 @@ def timing(scenario: Scenario, log: Log | None) -> Timing:
         f"A sweep pass takes {cost.rounds} rounds and {cost.messages} messages. The largest holds "
         f"about {_size(cost.step_bytes)} in a step and {_size(cost.setup_bytes)} at set-up."
     )
-    control, lines, warnings = scenario.control, [line], []
+    control = scenario.control
+    lines = [line]
+    warnings = []
     divided = control.region < len(scenario.agents)
     smaller = sweep_cost(
         topology, dataclasses.replace(control, region=min(control.region, _REGION))
@@ -67,7 +69,8 @@ def timing(scenario: Scenario, log: Log | None) -> Timing:
 
 def _plan_age(scenario: Scenario, rounds: int) -> str:
     """A plan is 1.5 passes old when it reaches the last agent, and serves for one more."""
-    links, period = scenario.plant.links if scenario.plant else None, scenario.sample_time
+    links = scenario.plant.links if scenario.plant else None
+    period = scenario.sample_time
     hop = links.delay + links.jitter / 2 if links else _HOP_SECONDS
     start = f"With {1e3 * hop:g} ms links a pass takes {1e3 * hop * rounds:g} ms, so plans are"
     hint = "" if links else " Give your own delay as plant.links to see what it costs."

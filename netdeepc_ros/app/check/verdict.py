@@ -7,7 +7,8 @@ from ...logs.log import Log
 from ...scenario.model import Scenario
 from .examination import examine, verdict
 from .links import link_cost
-from .timing import timing
+from .regions import region_cost
+from .timing import Timing, timing
 
 MOST_WARNINGS = 20
 
@@ -36,8 +37,16 @@ def check_scenario(scenario: Scenario, log: Log | None, notes: list[str]) -> Che
     costs = timing(scenario, log)
     found = None if log is None else examine(scenario, log, thorough=not costs.errors)
     links = link_cost(scenario, log, found.plant if found and not found.errors else {})
-    warnings = (*(found.warnings if found else ()), *links.warnings, *costs.warnings)
-    errors = (*costs.errors, *(found.errors if found else ()))
+    regions = Timing([], [], [])
+    if log is not None and found and not (found.errors or costs.errors):
+        regions = region_cost(scenario, log, found.data.fits, found.plant)
+    warnings = (
+        *(found.warnings if found else ()),
+        *regions.warnings,
+        *links.warnings,
+        *costs.warnings,
+    )
+    errors = (*costs.errors, *(found.errors if found else ()), *regions.errors)
     size = f"{scenario.name}: agents {len(scenario.agents)}, edges {len(scenario.topology.edges)}"
     parts = [
         [
@@ -49,7 +58,13 @@ def check_scenario(scenario: Scenario, log: Log | None, notes: list[str]) -> Che
         found.loop.lines if found else [],
         [f"note: {note}" for note in notes],
         found.data.lines() if found else [_no_data(scenario)],
-        [size, *costs.lines, *links.lines, *(describe(scenario, log) if log is not None else ())],
+        [
+            size,
+            *costs.lines,
+            *regions.lines,
+            *links.lines,
+            *(describe(scenario, log) if log is not None else ()),
+        ],
     ]
     lines = [line for part in parts if part for line in ("", *part)][1:]
     return Check(tuple(lines), warnings, errors, found.loop.stable if found else None)

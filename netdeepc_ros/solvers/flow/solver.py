@@ -196,12 +196,12 @@ class Flow:
                 if verdict != _MOVING:
                     return *judged, round_, verdict
                 speed = math.sqrt(gradient @ gradient + residual @ residual)
-                doubt = tuning.scale * math.hypot(
+                model_error = tuning.scale * math.hypot(
                     problem.matrix_error * math.sqrt(near @ near) + target_error,
                     problem.matrix_error * math.sqrt(dual @ dual) * tuning.overlap,
                 )
                 judged = z, dual
-                verdict = _judge(speed, doubt if tuning.trusted else math.inf, rho)
+                verdict = _judge(speed, model_error if tuning.trusted else math.inf, rho)
             z = z - descent * gradient
         return z, dual, limit, _MOVING
 
@@ -227,8 +227,8 @@ def _check(heard: list[Array], lengths: list[int]) -> None:
     require(list(map(len, heard)) == lengths, "a neighbour's message has the wrong length")
 
 
-def _judge(speed: float, doubt: float, rho: float) -> float:
-    """``doubt`` bounds what the speed would gain if it were computed with the plant's own M."""
-    if speed + doubt < rho:
+def _judge(speed: float, model_error: float, rho: float) -> float:
+    """``model_error`` bounds what the speed would gain with the plant's own M."""
+    if speed + model_error < rho:
         return _CERTIFIED
     return _SETTLED if speed < rho / 2 else _MOVING

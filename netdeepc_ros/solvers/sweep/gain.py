@@ -2,8 +2,8 @@
 
 While no bound binds, the plan is linear in the agents' reports. So the gain on one signal is the
 solution for a unit of that signal, and one pass over the base factors carries all such columns.
-Agents that are far apart share a *colour*, and with it their columns. That bounds the pass's size,
-and its error is small since the gain decays with distance.
+The graph is coloured, as when a sparse Jacobian is probed: agents that are far apart share their
+columns. That bounds the pass's size, and its error is small since the gain decays with distance.
 """
 
 import itertools

@@ -34,15 +34,10 @@ _STILL = 1e-3  # a change that is no motion: of a target in spreads, or of a pla
 
 
 def set_up_regions(problem: Problem, port: Port, situation: Situation | None) -> Task[Sweep]:
-    """The solver with the smallest regions that settle, from the size that any agent asks for.
-
-    They are tried out only before control has begun, when no agent has a ``situation`` yet.
-    """
+    """The solver with the smallest regions that settle, from the size that any agent asks for."""
     settings = problem.settings
     everyone = Collective(settings.spec.name, problem.group, port, across_regions=True)
-    asked = np.array([problem.region, situation is not None], dtype=float)
-    largest_asked, begun = yield from everyone.agree(asked, largest)
-    size = int(largest_asked)
+    size = (yield from everyone.add_up(EMPTY, latest=problem.region)).latest
     flags: tuple[str, ...] = ()
     while True:
         size = min(size, len(problem.group.states))
@@ -53,7 +48,7 @@ def set_up_regions(problem: Problem, port: Port, situation: Situation | None) ->
         if size < len(problem.group.states):
             solver = regional = RegionalSweep(problem, everyone, size)
             yield from regional.setup(situation)
-            settles = bool(begun) or (yield from regional.settles())
+            settles = yield from regional.settles(situation)
         else:
             solver = Sweep(problem, port)
             yield from solver.setup(situation)
@@ -117,7 +112,7 @@ class RegionalSweep(Sweep):
                     f"limits[{k}] is not kept, as it has states in several regions; raise "
                     "control.region",
                 )
-        self._announce_rest(situation or self._first_guess())
+        self._write_rest(situation or self._first_guess())
 
     def _choose_tail(self) -> Task[None]:
         yield from self._fit_tail(exacting=False)
@@ -125,20 +120,18 @@ class RegionalSweep(Sweep):
         if shared := tail.shared_poles(poles):
             yield from self._factor(poles + shared)
 
-    def _announce_rest(self, situation: Situation) -> None:
+    def _write_rest(self, situation: Situation) -> None:
         """Until it has a plan, the agent tells other regions that it rests at its target."""
         targets = np.concatenate(self._target.first(self._horizon, situation))
         self._border.write(self._horizon, targets, None, situation.step)
-        if self._settings.realtime:
-            self._border.publish()
 
-    def settles(self) -> Task[bool]:
+    def settles(self, situation: Situation | None) -> Task[bool]:
         """Whether the exchange converges: that of plans with no bounds, and that of the targets.
 
         This is the power method. The regions solve one trial again and again, and compare the
         largest change at the end with that half way. Plans and targets do not affect each other.
         """
-        situation = self._first_guess()
+        situation = situation or self._first_guess()
         push = self._trial()
         plan_changes = []
         target_changes = []
@@ -158,7 +151,7 @@ class RegionalSweep(Sweep):
             targets = np.concatenate(self._target.first(self._horizon, situation))
             plan_changes.append(np.abs(solution - earlier_solution).max())
             target_changes.append(self._in_spreads(targets - earlier_targets))
-            self._border.write(self._horizon, targets, solution, 0, about=0 * targets)
+            self._border.write(self._horizon, targets, solution, situation.step, about=0 * targets)
 
         # Changes often alternate in size, so each figure covers two solves.
         changes = np.column_stack([plan_changes, target_changes])
@@ -171,7 +164,9 @@ class RegionalSweep(Sweep):
         moving = final > _STILL * np.array([size, 1.0])
         slow = final > _SLOWEST_RATE**half * midway
         self._border.forget()
-        self._announce_rest(situation)
+        self._write_rest(situation)
+        if self._settings.realtime:
+            self._border.publish()
         return not (unsolvable or (moving & slow).any())
 
     def _in_spreads(self, targets: Array) -> float:

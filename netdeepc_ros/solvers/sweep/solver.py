@@ -42,7 +42,7 @@ class Sweep:
         self._model = LocalModel(problem)
         self.group = Collective(problem.settings.spec.name, problem.group, port)
         self.in_step = self.group
-        self.region = problem.settings.control.region
+        self.region = problem.region
         self.warnings: tuple[str, ...] = ()
         self.first_flags: tuple[str, ...] = ()
         self.listeners = False
@@ -179,7 +179,7 @@ class Sweep:
         if self._plan.relaxed or self._stall.active:
             multipliers = horizon.sum_multipliers(solution)
             step = situation.step + self._settings.control.delay + 1
-            self._stall.observe(violation(self._model, step, states, multipliers))
+            self._stall.observe(step, violation(self._model, step, states, multipliers))
         plan = Plan(
             inputs,
             states,

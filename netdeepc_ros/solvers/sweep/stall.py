@@ -16,8 +16,8 @@ class Stall:
         self._horizon = horizon
         self._probation = horizon
         self._least = math.inf
-        self._without_progress = 0
-        self._inside = 0
+        self._progress_at = 0
+        self._outside_at = 0
         self.stuck = False
 
     @property
@@ -25,19 +25,17 @@ class Stall:
         """Whether a step whose plan breaks nothing must be observed as well."""
         return self.stuck or self._least < math.inf
 
-    def observe(self, violation: float) -> None:
-        """Take in by how many spreads a step's plan breaks the agent's bounds."""
+    def observe(self, step: int, violation: float) -> None:
+        """Take in by how many spreads the plan from this step breaks the agent's bounds."""
         if violation <= _CLEARLY:
             self._least = math.inf
-            self._inside += 1
-            if self.stuck and self._inside >= self._probation:
+            if self.stuck and step >= self._outside_at + self._probation:
                 self.stuck = False
                 self._probation *= 2
             return
-        self._inside = 0
-        self._without_progress += 1
+        self._outside_at = step
         if violation < _PROGRESS * self._least:
             self._least = violation
-            self._without_progress = 0
-        if self._without_progress >= self._horizon:
+            self._progress_at = step
+        if step >= self._progress_at + self._horizon:
             self.stuck = True

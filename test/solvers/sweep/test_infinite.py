@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from harness import local_run
 from plants import Truth, random_scenario
 from scipy.linalg import solve_discrete_are
 
@@ -127,3 +128,17 @@ def test_an_unstable_leaf_with_no_input_may_have_any_name(leaves):
         "plant": {"A": A, "B": {"hub": 0.5}, "x0": {unstable: [1]}},
     }
     assert netdeepc.run(scenario).summary["distance_from_optimum"] < 1e-8
+
+
+def test_agents_with_twenty_states_get_the_optimal_inputs():
+    scenario = {
+        "format": 2,
+        "sample_time": 1,
+        "steps": 5,
+        "network": {"topology": "chain", "size": 2},
+        "defaults": {"states": 20, "inputs": 5},
+        "plant": {"random": {"kind": "dense", "spectral_radius": 0.95}},
+    }
+    run = local_run(scenario)
+    run.network.run()
+    assert run.outcome()[0].summary["distance_from_optimum"] < 1e-8

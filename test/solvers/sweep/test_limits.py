@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from harness import example
+from harness import ROOT, example, local_run
 from plants import Truth, random_scenario, with_bounds
 
 import netdeepc_ros as netdeepc
+from netdeepc_ros.solvers.sweep import horizon
 from netdeepc_ros.solvers.sweep.qp import passes
 
 
@@ -78,3 +79,15 @@ def test_a_state_outside_its_bounds_still_gets_an_input_and_is_reported():
     violated = np.flatnonzero(result["left.position"] > 0.5 + 1e-6).tolist()
     assert result.summary["flags"]["state_bound_violated"] == violated == [0, 1]
     assert result.summary["fallback_steps"] == 0
+
+
+def test_a_new_kind_of_constraint_is_one_class(monkeypatch):
+    """The example of the architecture page."""
+    page = (ROOT / "docs" / "architecture.md").read_text()
+    names = {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    monkeypatch.setattr(horizon, "OF_THE_PLAN", (*horizon.OF_THE_PLAN, names["Smoothness"]))
+    run = local_run(example("chain3", steps=1, control={"terminal": "cost"}))
+    run.network.run()
+    inputs = run.network.machines["left"].planner.plan.inputs
+    assert np.abs(np.diff(inputs, n=2, axis=0)).max() == pytest.approx(0.01)

@@ -95,8 +95,82 @@ def test_regions_hold_pendula_that_pull_each_other_harder_than_gravity(R, within
     assert divided.cost == pytest.approx(exact.cost, rel=within)
 
 
-def test_regions_that_fail_to_agree_say_so():
+def test_regions_that_fail_to_agree_say_so_and_give_way_to_larger_ones():
     plant = {"random": {"seed": 1, "spectral_radius": 1.05}}
-    result = netdeepc.run(chain(4, plant=plant, control={"region": 2, "terminal": "equality"}))
-    assert result.summary["flags"]["regions_disagree"]
-    assert any("control.region" in event["text"] for event in result.summary["events"])
+    divided, exact = (
+        netdeepc.run(chain(4, plant=plant, control={"region": size, "terminal": "equality"}))
+        for size in (2, 4)
+    )
+    assert divided.summary["flags"]["regions_disagree"]
+    assert any("control.region" in event["text"] for event in divided.summary["events"])
+    assert divided.inputs == pytest.approx(exact.inputs, abs=1e-9)
+
+
+def crossed(size=4, **changes):
+    """A stable chain in which, across the middle, each input moves the other agent more."""
+    names = [f"a{i}" for i in range(size)]
+    graph = nx.path_graph(names)
+    A = {a: {a: 0.8} | dict.fromkeys(graph[a], 0.07) for a in names}
+    B = {a: {a: 0.2} for a in names}
+    B["a1"]["a2"] = B["a2"]["a1"] = 0.5
+    plant = {"A": A, "B": B, "x0": {"a1": [1.0], "a2": [-0.5]}}
+    defaults = {"states": 1, "inputs": 1, "Q": 1, "R": 0.01}
+    return chain(size, 2, **({"steps": 60, "plant": plant, "defaults": defaults} | changes))
+
+
+@pytest.mark.parametrize("realtime", [False, True])
+def test_an_exchange_that_diverges_is_found_before_the_first_input(realtime):
+    result = netdeepc.run(crossed(realtime=realtime))
+    assert np.abs(result.states).max() <= 1 and np.abs(result.states[-1]).max() < 1e-6
+    assert result.summary["flags"]["regions_disagree"] == [0]
+
+
+@pytest.mark.parametrize(
+    ("size", "version", "realtime"), [(4, 2, False), (10, 3, False), (4, 2, True)]
+)
+def test_an_exchange_that_diverges_later_is_noticed_too(monkeypatch, size, version, realtime):
+    monkeypatch.setattr(regional, "_SLOWEST_RATE", 1e9)  # the trial passes
+    scenario = crossed(size, format=version, realtime=realtime, steps=200)
+    scenario["agents"] = {"a0": {"R": None}}
+    result = netdeepc.run(scenario)
+    assert result.summary["flags"]["regions_disagree"][0] > 0
+    assert np.abs(result.states[-1]).max() < 1e-4
+
+
+def test_a_change_of_weights_has_the_exchange_tried_again():
+    scenario = crossed(defaults={"states": 1, "inputs": 1, "Q": 1, "R": 30})
+    run = local_run(scenario)
+    planners = [run.network.machines[name].planner for name in ("a1", "a2")]
+    run.network.run(stop=lambda: planners[0].plan is not None)
+    for planner in planners:
+        planner.retune({"R": 0.01})
+    run.network.run()
+    result, _ = run.outcome()
+    assert result.summary["flags"]["regions_disagree"][0] > 0 and np.abs(result.states).max() <= 1
+
+
+def test_regions_that_cannot_be_enlarged_are_refused(monkeypatch):
+    monkeypatch.setattr(regional, "refusal", lambda cost: "too large")
+    with pytest.raises(netdeepc.InputError, match=r"regions of 4 would need too much memory"):
+        netdeepc.run(crossed())
+
+
+def test_check_tries_the_regions():
+    (warning,) = netdeepc.check(crossed(), data=netdeepc.collect(crossed()).log).warnings
+    assert "will form regions of 4" in warning
+    sound = netdeepc.check(chain(8, 4), data=netdeepc.collect(chain(8, 4)).log)
+    assert "regions of 4 settles. On the learned plant they cost +0.0%" in str(sound)
+    assert not sound.warnings
+
+
+def test_tuning_one_agent_sets_all_regions_up_in_the_same_step():
+    scenario = chain(6, 2, format=3, steps=60, defaults={"setpoint": [0.2, None]})
+    scenario["plant"] = {"random": {"seed": 4, "spectral_radius": 0.7}}
+    run = local_run(scenario)
+    planner = run.network.machines["a0"].planner
+    run.network.run(stop=lambda: planner.plan is not None)
+    planner.retune({"R": 5.0})
+    run.network.run()
+    result, failure = run.outcome()
+    assert failure is None and result.summary["weights"]["a0"]["R"] == [5.0]
+    assert result.states[-1, ::2] == pytest.approx(0.2, abs=2e-3)

@@ -12,6 +12,8 @@ from scipy.linalg import lapack
 from ....core.arrays import EMPTY, Array
 from ...base import are_counts, read_header, require
 
+UNIT, LOW, HIGH, SIDE = range(4)  # the columns of ``Reduction.open``
+
 
 class _Header(NamedTuple):
     """Leads a packed ``Reduction``. ``watched`` is -1 where there is no ``watch``."""

@@ -13,6 +13,7 @@ so that  schur z_k = reduced  and  z_e = settled + response z_k.  F is the sum o
 share, the edges that it holds, and its children's Schur complements.
 """
 
+import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -22,7 +23,7 @@ from scipy.linalg import blas, lapack
 
 from ....core.arrays import Array
 from ...tree import Tree
-from .factor import Factor, Reduction
+from .factor import HIGH, LOW, UNIT, Factor, Reduction
 from .share import Share
 
 SOUND = 1e-4  # least pivot, in the row's unit, that is eliminated below the root
@@ -53,7 +54,8 @@ class Front:
         spans = {}
         end = share.private
         for block in tree.hosted[name] + tree.boundary[name]:
-            spans[block] = slice(end, end := end + sizes[block])
+            spans[block] = slice(end, end + sizes[block])
+            end += sizes[block]
         indices = np.arange(end)
         self.due = end - sum(sizes[block] for block in tree.boundary[name])
         self.own = np.concatenate([indices[: share.private], indices[spans[name]]])
@@ -81,39 +83,44 @@ class Front:
     ) -> Factor:
         """Eliminate, given the agent's working ``rows`` and its children's reductions.
 
-        If the network's matrices are ``lasting``, the work for plain children is done only once.
+        ``ranges`` has (low, high, side) for each row. If the network's matrices are ``lasting``,
+        the work for plain children is done only once.
         """
         share = self._share
-        due = self.due
-        fixed = self.size
-        opened = np.empty((len(rows), 4))
-        opened[:, 0] = share.unit
-        opened[:, 1:] = ranges
-        opened = np.concatenate([opened, *(child.open for child in below)])
+        own_open = np.column_stack([np.full(len(rows), share.unit), ranges])
+        opened = np.concatenate([own_open, *(child.open for child in below)])
         plain = all(child.plain for child in below)
-        fixed_part = self._plain if plain and self._plain else self._eliminate(below)
+        fixed = self._plain if plain and self._plain else self._eliminate(below)
         if plain and lasting:
-            self._plain = fixed_part
-        lu, pivots, response, schur = fixed_part
-        own = np.concatenate([self.own, np.arange(fixed, end := fixed + len(rows))])
-        children = []
-        for boundary, child in zip(self.children, below):
-            children.append(
-                np.concatenate([boundary, np.arange(end, end := end + len(child.open))])
-            )
+            self._plain = fixed
+        response = fixed.response
+        schur = fixed.schur
         if len(opened):
-            response, schur = self._border(fixed_part, rows, give, below)
+            response, schur = self._with_multipliers(fixed, rows, give, below)
         unit = share.unit or max((child.unit for child in below), default=0.0)
         largest = max((child.largest for child in below), default=1.0)
-        reduction = Reduction(end - due, schur, opened, unit, largest, plain)
+        binds = len(opened) and (unit or self._is_root)
+        if binds:
+            opened[opened[:, UNIT] == 0, UNIT] = unit or 1.0
+        size = self.size - self.due + len(opened)
+        reduction = Reduction(size, schur, opened, unit, largest, plain)
+        own, *children = self._places(len(rows), below)
         positions = np.concatenate([own, *children])
-        factor = Factor(reduction, response, lu, pivots, None, own, children, positions)
-        if len(opened) and (unit or self._is_root):
-            opened[opened[:, 0] == 0, 0] = unit or 1.0
-            self._bind(factor, fixed - due)
-        return factor
+        factor = Factor(reduction, response, fixed.lu, fixed.pivots, None, own, children, positions)
+        return self._bound(factor) if binds else factor
+
+    def _places(self, rows: int, below: Sequence[Reduction]) -> list[Array]:
+        """Where the agent's unknowns stand, and each child's, with their multipliers at the end."""
+        places = []
+        end = self.size
+        counts = [rows, *(len(child.open) for child in below)]
+        for fixed, count in zip([self.own, *self.children], counts):
+            places.append(np.concatenate([fixed, np.arange(end, end + count)]))
+            end += count
+        return places
 
     def _eliminate(self, below: Sequence[Reduction]) -> _Elimination:
+        """Assemble F without multipliers, and eliminate what is due."""
         due = self.due
         matrix = np.zeros((self.size, self.size))
         _add(matrix, self._own_runs, self._share.kkt)
@@ -132,75 +139,103 @@ class Front:
         schur += matrix[due:, due:]
         return _Elimination(lu, pivots, response, schur)
 
-    def _border(
+    def _with_multipliers(
         self, fixed: _Elimination, rows: Array, give: Array, below: Sequence[Reduction]
     ) -> tuple[Array, Array]:
-        """The response and the Schur complement, with a column for each multiplier."""
+        """The response and the Schur complement of the bordered front
+
+            ⎡F   C⎤      C: the working rows, transposed, and the children's open columns
+            ⎣C'  G⎦      G: -give on the diagonal, and the children's open corners
+
+        With  M = -F_ee⁻¹ C_e,  the response gains the columns M, and the Schur complement the
+        side  C_k + response' C_e  and the corner  G + C_e' M.
+        """
         due = self.due
-        kept = self.size - self.due
-        end = len(rows)
-        count = end + sum(len(child.open) for child in below)
+        kept = self.size - due
+        count = len(rows) + sum(len(child.open) for child in below)
         columns = np.zeros((self.size, count))
         schur = np.zeros((kept + count, kept + count))
-        columns[self.own, :end] = self._share.rows[rows].T
         corner = schur[kept:, kept:]
+        end = len(rows)
+        columns[self.own, :end] = self._share.rows[rows].T
         np.fill_diagonal(corner[:end, :end], -give)
         for at, child in zip(self.children, below):
             if len(child.open):
-                span = slice(end, end := end + len(child.open))
+                span = slice(end, end + len(child.open))
                 columns[at, span] = child.schur[: len(at), len(at) :]
                 corner[span, span] = child.schur[len(at) :, len(at) :]
+                end = span.stop
         head = columns[:due]
         moved = -lapack.dgetrs(fixed.lu, fixed.pivots, head)[0] if due else head
+        side = columns[due:] + fixed.response.T @ head
         corner += head.T @ moved
         schur[:kept, :kept] = fixed.schur
-        schur[:kept, kept:] = side = columns[due:] + fixed.response.T @ head
+        schur[:kept, kept:] = side
         schur[kept:, :kept] = side.T
         return np.concatenate([fixed.response, moved], axis=1), schur
 
-    def _bind(self, factor: Factor, boundary: int) -> None:
-        """Eliminate the sound multipliers of binding rows, by Cholesky with pivoting."""
-        reduction = factor.reduction
-        schur = reduction.schur
-        opened = reduction.open
-        reach = -schur.diagonal()[boundary:] / opened[:, 0]
-        reduction.largest = max(reduction.largest, float(reach.max()))
-        least = SINGULAR * reduction.largest
+    def _bound(self, factor: Factor) -> Factor:
+        """The factor with the sound multipliers of binding rows eliminated too.
+
+        With b those multipliers and r the rest, their block of the Schur complement S is
+        -S_bb = U'U.  Then, with  X = S_rb U⁻¹,
+
+            bound = (response_b; I) U⁻¹     response = (response_r; 0) + bound X'
+            schur = S_rr + X X'
+        """
+        before = factor.reduction
+        schur = before.schur
+        boundary = self.size - self.due
+        reach = -schur.diagonal()[boundary:] / before.open[:, UNIT]
+        largest = max(before.largest, float(reach.max()))
+        least = SINGULAR * largest
         if not self._is_root:
             least = max(SOUND, 1e3 * least)
-        binding = np.flatnonzero((opened[:, 1] == opened[:, 2]) & (reach > least))
+        binding = np.flatnonzero((before.open[:, LOW] == before.open[:, HIGH]) & (reach > least))
         if not len(binding):
-            return
-        at = boundary + binding
-        root = np.sqrt(opened[binding, 0])
-        gram = schur[at[:, None], at] / (-root[:, None] * root)
-        cholesky, order, rank, _ = lapack.dpstrf(gram, tol=least)
-        order = order[:rank] - 1
-        sound = at[order]
-        upper = cholesky[:rank, :rank] * root[order]
-        kept = np.ones(len(schur), dtype=bool)
-        kept[sound] = False
-        rest = np.flatnonzero(kept)
-        due = self.due
+            reduction = dataclasses.replace(before, largest=largest)
+            return dataclasses.replace(factor, reduction=reduction)
+
+        sound, upper = _independent(schur, boundary + binding, before.open[binding, UNIT], least)
+        stays = np.ones(len(schur), dtype=bool)
+        stays[sound] = False
+        rest = np.flatnonzero(stays)
         cross = blas.dtrsm(1.0, upper, schur[:, sound][rest], side=1)
-        factor.bound = blas.dtrsm(
-            1.0, upper, np.concatenate([factor.response[:, sound], np.eye(rank)]), side=1
+        stacked = np.concatenate([factor.response[:, sound], np.eye(len(sound))])
+        bound = blas.dtrsm(1.0, upper, stacked, side=1)
+        response = bound @ cross.T
+        response[: self.due] += factor.response[:, rest]
+        reduced = cross @ cross.T.copy() + _principal(schur, rest)
+        still_open = before.open[stays[boundary:]]
+        reduction = Reduction(len(rest), reduced, still_open, before.unit, largest, plain=False)
+        order = np.argsort(np.concatenate([sound, rest]))
+        moved = np.concatenate([np.arange(self.due), self.due + order])
+        return Factor(
+            reduction,
+            response,
+            factor.lu,
+            factor.pivots,
+            bound,
+            own=moved[factor.own],
+            children=[moved[at] for at in factor.children],
+            positions=moved[factor.positions],
         )
-        response = factor.bound @ cross.T
-        response[:due] += factor.response[:, rest]
-        factor.response = response
-        reduction.schur = cross @ cross.T.copy()
-        if rest[-1:].sum() < len(rest):  # all that stays is in one corner
-            reduction.schur += schur[: len(rest), : len(rest)]
-        else:
-            reduction.schur += schur.take(rest, axis=0).take(rest, axis=1)
-        reduction.size = len(rest)
-        reduction.open = opened[kept[boundary:]]
-        reduction.plain = False
-        moved = np.concatenate([np.arange(due), due + np.argsort(np.concatenate([sound, rest]))])
-        factor.own = moved[factor.own]
-        factor.positions = moved[factor.positions]
-        factor.children = [moved[at] for at in factor.children]
+
+
+def _independent(schur: Array, at: Array, units: Array, least: float) -> tuple[Array, Array]:
+    """Those of the multipliers ``at`` whose pivots exceed ``least``, and their Cholesky factor."""
+    root = np.sqrt(units)
+    gram = schur[at[:, None], at] / (-root[:, None] * root)
+    cholesky, order, rank, _ = lapack.dpstrf(gram, tol=least)
+    order = order[:rank] - 1
+    return at[order], cholesky[:rank, :rank] * root[order]
+
+
+def _principal(matrix: Array, kept: Array) -> Array:
+    """These rows and columns, in rising order. The leading ones need no copy."""
+    if not len(kept) or kept[-1] == len(kept) - 1:
+        return matrix[: len(kept), : len(kept)]
+    return matrix.take(kept, axis=0).take(kept, axis=1)
 
 
 def _runs(at: Array) -> list[tuple[slice, slice]]:

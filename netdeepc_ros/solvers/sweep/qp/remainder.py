@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import blas, lapack, qr_delete
 
 from ....core.arrays import Array
-from .factor import Reduction
+from .factor import HIGH, LOW, SIDE, UNIT, Reduction
 from .front import SINGULAR
 
 TOLERANCE = 1e-9  # of a row, in units of its signal's spread
@@ -33,11 +33,11 @@ def _dual_active_set(reduction: Reduction, rhs: Array, softness: float) -> Array
     row, and drops rows that stand in its way. The dual objective rises with every addition, so no
     working set returns. It starts from the rows that bound last.
     """
-    root = np.sqrt(reduction.open[:, 0])
+    root = np.sqrt(reduction.open[:, UNIT])
     gram = reduction.schur / (-root[:, None] * root) + softness * np.eye(len(rhs))
     free = -rhs / root
-    low = reduction.open[:, 1] / root
-    high = reduction.open[:, 2] / root
+    low = reduction.open[:, LOW] / root
+    high = reduction.open[:, HIGH] / root
     y, side, working, cholesky = _warm_start(reduction, gram, free, low, high)
     ignored = np.zeros(len(rhs), dtype=bool)
     for _ in range(20 * len(rhs) + 20):
@@ -88,7 +88,7 @@ def _warm_start(
     """
     y = np.zeros(len(free))
     side = np.zeros(len(free))
-    expected = reduction.open[:, 3]
+    expected = reduction.open[:, SIDE]
     rows = np.flatnonzero(expected)
     least = _INDEPENDENT * reduction.largest
     while len(rows):

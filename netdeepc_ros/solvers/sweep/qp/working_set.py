@@ -76,13 +76,16 @@ class WorkingSet:
     def correct(self, values: Array, multipliers: Array, low: Array, high: Array) -> int:
         """Take in a solution, and return how many rows it proved wrong."""
         pull = multipliers * (self._share.unit or 1.0)
-        outside = (values > high + TOLERANCE).astype(float) - (values < low - TOLERANCE)
-        side = np.where(self._side == 0, outside, self._side * (pull * self._side > -TOLERANCE))
-        side = np.where(self._lifted, np.sign(multipliers), side) * self._inequality
+        outside = np.where(values < low - TOLERANCE, -1.0, 0.0)
+        outside[values > high + TOLERANCE] = 1.0
+        still_pushing = np.where(pull * self._side > -TOLERANCE, self._side, 0.0)
+        side = np.where(self._side == 0, outside, still_pushing)
+        side = np.where(self._lifted, np.sign(multipliers), side)
+        side[: self._share.equalities] = 0.0
         wrong = (side != self._side) & ~self._lifted
         if not wrong.any() and self.empty:
             return 0
-        self._flips += wrong
+        self._flips[wrong] += 1
         if not self._lifting and wrong[self._unguessable].any():
             self._lifting = True
             self._lifted = self._lifted | (side != 0)
