@@ -105,7 +105,7 @@ class Ledger:
                 roomy[k] = True
                 for_each_input = max(end.sign * room[0], end.sign * room[1])
                 most[k] = weights @ (spec.u_nominal - spec.u_safe)
-                most[k] += np.count_nonzero(weights) * for_each_input if weights.any() else 0.0
+                most[k] += np.count_nonzero(weights) * for_each_input
         self._start_from(most, spec.u_nominal)
         self.undecided = 0
         return self._allowance(np.where(roomy, most, np.inf), spec.u_nominal)

@@ -183,7 +183,7 @@ class RealtimeAgent(Agent):
         check_clock(tick, self._tick.number)
         if self._timekeeper.is_overdue(now):
             self._close(now)
-        if self.planner.wants_new_setup:
+        if self.planner.wants_new_setup(controlling=self.phase == CONTROL):
             self.coordination.renew_group()
             self._regroup(now)
         elif self.planner.learned and not self.coordination.grouped and self._control:

@@ -27,6 +27,9 @@ from .timekeeper import Progress
 _PATIENCE = 8
 _LEAST_PATIENCE = 0.25
 _PAUSE_WHEN_LATE = 0.05  # seconds from a late solve to the next, as the computer may be slow
+# No plan is made during a set-up, so one must not follow another at once. When an agent has made
+# its second plan, every other has its first.
+_PLANS_A_SETUP = 2
 _EARLIER_BORDERS = 3  # messages from another region that are kept beside its newest
 _AHEAD = 50  # ticks by which a neighbour's clock may lead
 
@@ -62,14 +65,16 @@ class RealtimePlanner(Planner):
         self._hops = 0
         self._messages = 0
         self._age = 0
+        self._plans_made = 0  # since the last set-up
         self._stopped = False
         self._given_up = False
         self.learning = False
         self.has_new_plan = False
 
-    @property
-    def wants_new_setup(self) -> bool:
+    def wants_new_setup(self, *, controlling: bool) -> bool:
         """Whether the settings or the predictor have changed since the solver was set up."""
+        if controlling and self._plans_made < _PLANS_A_SETUP:
+            return False
         return bool(self.formed and self._controller and self._controller.renew)
 
     @property
@@ -106,6 +111,7 @@ class RealtimePlanner(Planner):
     def _form(self, controller: RealtimeController, step: int) -> Task[None]:  # type: ignore[override]
         yield PAUSE  # for the tick's input
         yield from super()._form(controller, step)
+        self._plans_made = 0
         self._due = controller.first_tick
         self._patience = self._least_patience + 2 * self.mailbox.longest_wait
         self.share_course()
@@ -157,6 +163,7 @@ class RealtimePlanner(Planner):
         self._messages = mailbox.messages
         self._given_up = False
         self._solved = step
+        self._plans_made += 1
         self.has_new_plan = True
 
     def share_course(self) -> None:
@@ -240,6 +247,7 @@ class RealtimePlanner(Planner):
         self.mailbox.cancel()
         self.learning = False
         self._given_up = True
+        self._plans_made += 1  # a solver that keeps failing must not keep its successor out
         self._due = max(self._due, self.mailbox.clock + 1)
 
     def distrust(self) -> None:

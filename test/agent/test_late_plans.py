@@ -207,3 +207,13 @@ def test_a_large_network_takes_back_an_agent_with_heartbeats_that_stay_short():
     agent.coordination.wake = -np.inf
     agent.advance(network.now)
     assert [json.loads(m.content)["entries"] for m in agent.outbox if isinstance(m, Hello)] == [{}]
+
+
+def test_set_ups_that_keep_being_asked_for_leave_time_for_plans():
+    run = local_run(chain(0.03, size=4, steps=200))
+    reach(run, 1)
+    agent, network = run.network.machines["a1"], run.network
+    for _ in range(150):
+        agent.planner.retune({"R": 1.0})
+        network.run(until=network.now + PERIOD)
+    assert agent.recorder.last.plan_age < 75
