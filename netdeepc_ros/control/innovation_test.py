@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..core.arrays import Array
-from ..learning.constants import FALSE_ALARM_RATE, NOISE_MEMORY, TEST_MEMORIES
+from ..learning.constants import FALSE_ALARM_RATE, NOISE_MEMORY, PLAUSIBLE, TEST_MEMORIES
 
 
 class InnovationTest:
@@ -46,6 +46,7 @@ class LoadTest:
 
     A load moves the innovations to one side. Noise and ringing also move them from each sample to
     the next, so half the mean square of those moves is taken as their variance, if that is over 1.
+    A move counts only as far as it is plausible, so that one kick does not blind the test.
     """
 
     def __init__(self, states: int) -> None:
@@ -55,10 +56,11 @@ class LoadTest:
 
     def take(self, normalised: Array) -> int | None:
         """The shortest of ``TEST_MEMORIES`` over which a load shows, if one does."""
-        alarms = self._test.take(normalised, np.maximum(self._variance, 1.0))
-        move = normalised - self._last
+        variance = np.maximum(self._variance, 1.0)
+        alarms = self._test.take(normalised, variance)
+        seen = np.minimum((normalised - self._last) ** 2 / 2, PLAUSIBLE**2 * variance)
+        self._variance += (seen - self._variance) / NOISE_MEMORY
         self._last = normalised
-        self._variance += (move**2 / 2 - self._variance) / NOISE_MEMORY
         if alarms is None:
             return None
         return TEST_MEMORIES[int(alarms.any(axis=1).argmax())]

@@ -137,4 +137,4 @@ LEAST_DEVIATION = 1e-4
 """In spreads: the innovation that even a model from noise-free data is allowed."""
 
 PLAUSIBLE = 3.0
-"""Standard deviations of the log's drift, within which a load may be holding a plant at rest."""
+"""Standard deviations within which a load passes for the log's drift, and a move for noise."""
