@@ -171,6 +171,7 @@ class Blocks:
             low=bounds.low,
             high=bounds.high,
             equalities=constraints.equalities,
+            dormant=constraints.dormant,
             give=bounds.give,
             unit=unit,
             successor=bounds.successor,

@@ -62,10 +62,15 @@ class Moment(NamedTuple):
 
 
 class Constraint:
-    """Rows that ``always_bind`` must come first. ``ends`` is asked only if the kind ``moves``."""
+    """``ends`` is asked only if the kind ``moves``.
+
+    Rows that ``always_bind`` must come first. Those that are ``dormant`` must come last: they are
+    equalities in the steps in which their ends are equal, and else cost nothing.
+    """
 
     bounds: Bounds
     always_bind = False
+    dormant = False
     moves = False
 
     def ends(self, moment: Moment) -> Ends | None:
@@ -177,6 +182,8 @@ class WayBack(Constraint):
     Their penalty is at least the one that the bound would have, so putting it off gains nothing.
     """
 
+    dormant = True
+
     def __init__(self, model: LocalModel, picks: Picks, stall: Stall) -> None:
         self._spread = model.state_spread
         self._ones = picks.later_ones
@@ -232,11 +239,12 @@ OF_THE_EQUILIBRIUM: Sequence[_Kind] = (InputBounds, StateBounds, SharedLimits)
 
 
 class Constraints:
-    """All rows of one programme. The first ``equalities`` always bind."""
+    """All rows of one programme, from its ``equalities`` to those that are ``dormant``."""
 
     def __init__(self, kinds: Sequence[Constraint]) -> None:
         self.bounds = Bounds.join([kind.bounds for kind in kinds])
         self.equalities = sum(len(kind.bounds.rows) for kind in kinds if kind.always_bind)
+        self.dormant = sum(len(kind.bounds.rows) for kind in kinds if kind.dormant)
         self._moving: list[tuple[Constraint, slice]] = []
         end = 0
         for kind in kinds:

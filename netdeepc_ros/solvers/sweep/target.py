@@ -57,8 +57,9 @@ class Target:
         """Run the plan's passes, and with them the search for the next step's equilibrium."""
         model = self._model
         following = situation.step + self._settings.control.delay + 1
-        upcoming = model.outlook.reference.at(following)
-        if upcoming.asked and situation.equilibrium is None and not self.equilibrium:
+        reference = model.outlook.reference
+        upcoming = reference.at(following)
+        if upcoming.asked and not (reference.is_given or self.equilibrium):
             self.tracking = True
         search = None
         unsettled = False

@@ -131,6 +131,8 @@ class Passes:
         self._probed = self._probed or probe
         if self.share.bounded:
             self._working.advance(doubtful=self.relaxed, shift=not again)
+        if self.share.dormant:
+            self._working.wake(low, high)
         self._soft_rows = SoftRows.PRESUMED if self._broken else SoftRows.EXACT
         self.stage = Stage.SEARCHING
         self.binding = False

@@ -25,10 +25,11 @@ class Share:
     ``couplings[j]`` is the matrix entry between this agent's block and neighbour j's.
 
     The constraints are ``low <= rows @ z <= high``, in units of each signal's spread; the first
-    ``equalities`` always bind. When they cannot all hold, a row with ``give`` above zero becomes
-    a quadratic penalty of weight ``1 / give``. ``unit`` is how far a unit multiplier roughly moves
-    a row, or 0 for an agent that cannot move anything alone. At the next step, row r takes the
-    part that row ``successor[r]`` plays now.
+    ``equalities`` always bind, and the last ``dormant`` count only while their ends are equal.
+    When they cannot all hold, a row with ``give`` above zero becomes a quadratic penalty of weight
+    ``1 / give``. ``unit`` is how far a unit multiplier roughly moves a row, or 0 for an agent that
+    cannot move anything alone. At the next step, row r takes the part that row ``successor[r]``
+    plays now.
     """
 
     kkt: Array
@@ -38,6 +39,7 @@ class Share:
     low: Array
     high: Array
     equalities: int
+    dormant: int
     give: Array
     unit: float
     successor: Array
@@ -49,7 +51,8 @@ class Share:
     @cached_property
     def sides(self) -> Array:
         """Which entries of (high, -low) are finite bounds of inequalities."""
-        inequality = np.tile(np.arange(len(self.rows)) >= self.equalities, 2)
+        rows = np.arange(len(self.rows))
+        inequality = np.tile((rows >= self.equalities) & (rows < len(rows) - self.dormant), 2)
         return np.flatnonzero(inequality & np.isfinite(np.concatenate([self.high, self.low])))
 
     @cached_property

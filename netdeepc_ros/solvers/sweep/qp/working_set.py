@@ -43,6 +43,15 @@ class WorkingSet:
             self._lifted = (before != 0) | (self._side != 0)
         self._update()
 
+    def wake(self, low: Array, high: Array) -> None:
+        """Take in the dormant rows whose ends are equal, and let go of the others."""
+        rows = slice(len(low) - self._share.dormant, None)
+        awake = low[rows] == high[rows]
+        if awake.any() or not self.empty:
+            self._lifted[rows] = awake
+            self._side[rows] = np.where(awake, self._side[rows], 0.0)
+            self._update()
+
     def lift(self) -> None:
         """Lift every row of the guess, and from now on every row found violated."""
         self._lifting = True
