@@ -12,9 +12,9 @@ from ..logs.log import Log
 from ..scenario.model import AgentSettings
 from ..scenario.reference import Rest
 from ..scenario.spec import AgentSpec
-from ..solvers.base import EVERY_NEIGHBOUR, Plan, Port, Problem, Situation, Solver, Task
+from ..solvers.base import EVERY_NEIGHBOUR, Plan, Port, Problem, Situation, Task
 from ..solvers.collective import Collective
-from ..solvers.registry import set_up_solver
+from ..solvers.registry import Solver, set_up_solver
 from .history import History
 from .monitor import Monitor
 from .outlook import Outlook

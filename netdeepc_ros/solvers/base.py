@@ -8,7 +8,7 @@ after tags, duplicates, reordering and resending. In real time it may drop a cor
 
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias, TypeVar
+from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -18,9 +18,6 @@ from ..learning.predictor import Predictor
 from ..logs.log import Log
 from ..scenario.model import AgentSettings
 from ..scenario.reference import Reference
-
-if TYPE_CHECKING:
-    from .collective import Collective
 
 PLAN = "plan"
 DUAL = "dual"
@@ -181,28 +178,3 @@ class Problem:
     predictor: Predictor
     outlook: Outlook
     region: int
-
-
-class Solver(Protocol):
-    """One that has been set up; see ``registry``.
-
-    Attributes:
-        listeners: Whether a neighbour's predictor uses this agent's inputs.
-        group: The agents that solve with this one: the whole group, or its region.
-        in_step: Those whose solves keep pace with its own.
-        renew: Whether the last solve has found that the group is to set up again.
-        region: The size of region to ask for at the next set-up.
-    """
-
-    warnings: tuple[str, ...]
-    listeners: bool
-    group: "Collective"
-    in_step: "Collective"
-    renew: bool
-    region: int
-
-    def solve(self, situation: Situation) -> Task[Plan]:
-        """Solve one step together with the group."""
-
-    def feedback(self, situation: Situation) -> Task[Feedback]:
-        """Work out the gain for real time, once after the set-up."""
