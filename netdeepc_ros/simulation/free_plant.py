@@ -159,7 +159,7 @@ class FreePlant(Plant):
         if orders.aborted and self._held_up and self._restarts < _RESTARTS:
             # To the agents, that looked like a failed sensor.
             self._held_up = False
-            self._restarts = self._restarts + 1
+            self._restarts += 1
             text = "the simulator was held up, and starts the collection again"
             self.records.append(Event("warning", text))
             self._orders = orders = orders.started(now, scenario.sample_time, self._samples)

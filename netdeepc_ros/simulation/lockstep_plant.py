@@ -62,7 +62,7 @@ class LockstepPlant(Plant):
             if self.phase == END:
                 self.finish()
                 return
-            self.phase = self.phase + 1
+            self.phase += 1
             self.step = 0
         self._began = self.stopwatch()
         self._reminded = now

@@ -85,7 +85,7 @@ class RawFlow:
                 messages = 4 * len(scenario.topology.edges) * rounds
                 return RawSolution(self.inputs(y), rounds, messages, certified)
             y = y + leap @ speed
-            rounds = rounds + length
+            rounds += length
             if rounds >= 2 * _STRIDES * length:
                 leap = 2 * leap + leap @ self.M @ leap
                 length = 2 * length

@@ -30,7 +30,7 @@ _ROOM_TO_TARGET = 2  # solves from new room to the equilibrium that uses it
 
 _TRIAL_SOLVES = 12
 _SLOWEST_RATE = 0.9  # by which each solve of a trial must shrink the change from the last
-_STILL = 1e-3  # a change that is no motion: of a target in spreads, or of a plan over its push
+_STILL = 1e-3  # a change that is no motion: of a target in spreads, or of a plan over its size
 
 
 def set_up_regions(problem: Problem, port: Port, situation: Situation | None) -> Task[Sweep]:
@@ -153,20 +153,25 @@ class RegionalSweep(Sweep):
             target_changes.append(self._in_spreads(targets - earlier_targets))
             self._border.write(self._horizon, targets, solution, situation.step, about=0 * targets)
 
-        # Changes often alternate in size, so each figure covers two solves.
-        changes = np.column_stack([plan_changes, target_changes])
-        half = _TRIAL_SOLVES // 2
-        own = np.hstack([changes[half - 2 : half].max(axis=0), changes[-2:].max(axis=0)])
-        found = yield from self._everyone.agree(
-            np.append(own, [changes[0, 0], not solvable]), largest
-        )
-        midway, final, (size, unsolvable) = found.reshape(3, 2)
-        moving = final > _STILL * np.array([size, 1.0])
-        slow = final > _SLOWEST_RATE**half * midway
         self._border.forget()
         self._write_rest(situation)
         if self._settings.realtime:
             self._border.publish()
+        return (yield from self._have_died_away(plan_changes, target_changes, solvable=solvable))
+
+    def _have_died_away(
+        self, plan_changes: list[float], target_changes: list[float], *, solvable: bool
+    ) -> Task[bool]:
+        """In the whole group. Changes often alternate in size, so each figure covers two solves."""
+        changes = np.column_stack([plan_changes, target_changes])
+        half = _TRIAL_SOLVES // 2
+        own_midway = changes[half - 2 : half].max(axis=0)
+        own_final = changes[-2:].max(axis=0)
+        own = np.hstack([own_midway, own_final, plan_changes[0], not solvable])
+        found = yield from self._everyone.agree(own, largest)
+        midway, final, (first_plan, unsolvable) = found.reshape(3, 2)
+        moving = final > _STILL * np.array([first_plan, 1.0])
+        slow = final > _SLOWEST_RATE**half * midway
         return not (unsolvable or (moving & slow).any())
 
     def _in_spreads(self, targets: Array) -> float:

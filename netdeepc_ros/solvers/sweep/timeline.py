@@ -37,7 +37,8 @@ class Timeline:
         output = np.eye(size)[stages - 1]
         start = stages
         for section in sections:
-            rows = slice(start, start := start + len(section) - 1)
+            rows = slice(start, start + len(section) - 1)
+            start = rows.stop
             self.delay[rows] = np.outer(section[:-1, -1], output)
             self.delay[rows, rows] = section[:-1, :-1]
             output = section[-1, -1] * output
