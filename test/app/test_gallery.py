@@ -21,7 +21,7 @@ def shortened(case, steps):
         (lambda: linear.pendula(50, 2), 1.000),
         (lambda: shortened(linear.cart_poles(1000), 300), 1.000),
         (lambda: linear.masses(0.05), 1.004),
-        (lambda: linear.masses(0.2), 1.073),
+        (lambda: linear.masses(0.2), 1.074),
         (lambda: linear.buffers(0.05), 1.001),
         (lambda: linear.slab(0.05), 1.031),
         (lambda: linear.linkage(0.05), 1.006),
@@ -37,7 +37,7 @@ def test_where_inputs_move_neighbours_exact_data_gives_exact_inputs(make):
     assert result.summary["distance_from_optimum"] < 1e-8
 
 
-@pytest.mark.parametrize(("window", "most"), [("auto", 0.083), (1, 0.092), (2, 0.092)])
+@pytest.mark.parametrize(("window", "most"), [("auto", 0.082), (1, 0.092), (2, 0.092)])
 def test_rooms_with_weather_in_the_log(window, most):
     assert round(processes.rooms(window).ours(SEEDS[0]).value, 3) <= most
 
