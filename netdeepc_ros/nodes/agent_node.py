@@ -194,3 +194,4 @@ class AgentNode(Bridge):
                 self._emergency.keep(time.monotonic())
             if self._lock:
                 self._lock.release()
+        self._telemetry.close()

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, String
@@ -80,6 +81,10 @@ class Telemetry:
         if (status := status_of(self._agent)) != self._said:
             self._said = status
             self._status.publish(String(data=status))
+
+    def close(self) -> None:
+        """Give the last status a moment to arrive, since it ends with its process."""
+        self._status.wait_for_all_acked(Duration(nanoseconds=200_000_000))
 
     def _listened(self) -> list[tuple[int, Any]] | None:
         """The single topics that have a subscriber. None if no telemetry has any."""
