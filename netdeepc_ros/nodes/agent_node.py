@@ -39,7 +39,9 @@ _REPORT_PERIOD = 0.1  # seconds between predictions; diagnostics go with every f
 
 def _resume(name: str, place: Placement) -> Agent:
     """The agent, with any log that the run folder holds for it: a restart needs no collection."""
-    scenario, job, saved = place.scenario, place.job, log_path(place.folder, name)
+    scenario = place.scenario
+    job = place.job
+    saved = log_path(place.folder, name)
     settings = scenario.settings(name)
     hardware = settings.spec.hardware
     log = read_saved_log(saved) if saved.exists() else None
@@ -63,10 +65,12 @@ def _resume(name: str, place: Placement) -> Agent:
 
 class AgentNode(Bridge):
     def __init__(self, name: str, place: Placement) -> None:
-        scenario, where = place.scenario, place.topic(name)
+        scenario = place.scenario
+        where = place.topic(name)
         self._lock = Exclusive(where, f"agent '{where}'") if scenario.realtime else None
         self.agent = agent = _resume(name, place)
-        settings, control = agent.settings, agent.settings.control
+        settings = agent.settings
+        control = agent.settings.control
         journal = Journal(place.folder, name, settings.columns, scenario.sample_time)
         super().__init__("agent", where, agent, journal, place)
         describe(
@@ -94,11 +98,14 @@ class AgentNode(Bridge):
         listen_for_references(self, agent)
         self._prediction = self.create_publisher(Float64MultiArray, "prediction", RELIABLE)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", RELIABLE)
-        self._report_at, self._reports = -math.inf, 0
-        self._telemetry, self._tuning = Telemetry(self, agent), Tuning(self, agent.planner)
+        self._report_at = -math.inf
+        self._reports = 0
+        self._telemetry = Telemetry(self, agent)
+        self._tuning = Tuning(self, agent.planner)
 
     def _join_neighbours(self) -> None:
-        name, settings = self.agent.name, self.agent.settings
+        name = self.agent.name
+        settings = self.agent.settings
         self.speak_on((name, kind) for kind in (*OWN_TOPICS, "link", "bulk"))
         heard = (Report.kind, "link", "bulk")
         self.listen_to((other, kind) for other in settings.neighbours for kind in heard)
@@ -108,7 +115,8 @@ class AgentNode(Bridge):
             tree = spanning_tree(
                 region_of(name, settings.topology.island(name), settings.control.region)
             )
-            above, below = (tree.parent[name],) if name != tree.root else (), tree.children[name]
+            above = (tree.parent[name],) if name != tree.root else ()
+            below = tree.children[name]
         self.listen_to([*((other, PLAN) for other in above), *((other, DUAL) for other in below)])
         self._audience = {PLAN: {*below, EVERY_NEIGHBOUR}, DUAL: {*above, EVERY_NEIGHBOUR}}
 

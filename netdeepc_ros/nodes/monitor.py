@@ -27,7 +27,8 @@ _STALE = 2.0  # seconds without diagnostics, after which an agent is drawn grey
 class Monitor(Shell):
     def __init__(self, place: Placement) -> None:
         super().__init__("monitor", place.namespace or "/", steady=True)
-        self._scenario, self._wire = place.scenario, Wire(place.session, Counter())
+        self._scenario = place.scenario
+        self._wire = Wire(place.session, Counter())
         described = ParameterDescriptor(description="The frame in which the markers are drawn")
         self.declare_parameter("frame", FRAME, described)
         where = positions(place.scenario)
@@ -57,17 +58,17 @@ class Monitor(Shell):
     def _diagnosed(self, report: DiagnosticArray) -> None:
         for status in report.status:
             if sight := self._by_status.get(status.name):
-                sight.level, sight.remark, sight.heard = (
-                    ord(status.level),
-                    status.message,
-                    self.now(),
-                )
+                sight.level = ord(status.level)
+                sight.remark = status.message
+                sight.heard = self.now()
 
     def advance(self, now: float) -> None:
         for sight in self._sights.values():
             if now > sight.heard + _STALE:
-                sight.level, sight.remark = ord(DiagnosticStatus.STALE), "silent"
+                sight.level = ord(DiagnosticStatus.STALE)
+                sight.remark = "silent"
         if self._markers.get_subscription_count():
-            frame, stamp = self.get_parameter("frame").value, self.get_clock().now().to_msg()
+            frame = self.get_parameter("frame").value
+            stamp = self.get_clock().now().to_msg()
             self._markers.publish(draw(self._sights, self._scenario.topology.edges, frame, stamp))
         self.wake = self.now() + _PERIOD * max(1, len(self._sights) / 20)

@@ -56,16 +56,20 @@ class Telemetry:
     """
 
     def __init__(self, node: Shell, agent: Agent) -> None:
-        spec, self._agent = agent.settings.spec, agent
-        self._period, self._realtime = agent.settings.sample_time, agent.settings.realtime
+        spec = agent.settings.spec
+        self._agent = agent
+        self._period = agent.settings.sample_time
+        self._realtime = agent.settings.realtime
         signals = (*spec.states, *spec.disturbances, *spec.inputs)
-        self._states, self._others = len(spec.states), len(signals) - len(spec.states)
+        self._states = len(spec.states)
+        self._others = len(signals) - len(spec.states)
         self._message = JointState(name=[*signals, *(f"{name}_target" for name in spec.states)])
         self._whole = node.create_publisher(JointState, "telemetry", _DEEP)
         words = list(topic_names(signals).values())
         topics = [f"signals/{w}" for w in words] + [f"targets/{w}" for w in words[: self._states]]
         self._singles = [node.create_publisher(Float64, t, 16) for t in topics if self._realtime]
-        self._status, self._said = node.create_publisher(String, "status", _LATCHED), ""
+        self._status = node.create_publisher(String, "status", _LATCHED)
+        self._said = ""
         self._first_step = 1
 
     def publish(self, records: list[Record]) -> None:
@@ -95,12 +99,14 @@ class Telemetry:
         """The tick, and the values in the order of the names."""
         if isinstance(record, Step):
             tick = record.step + (record.origin if self._realtime else self._first_step)
-            targets, wanted = record.target_states, record.setpoint
+            targets = record.target_states
+            wanted = record.setpoint
             targets = np.where(np.isnan(wanted), targets, wanted) if len(wanted) else targets
             return tick, np.concatenate(
                 [record.states, record.disturbances, record.inputs, targets]
             )
-        row, untargeted = record.row, np.full(self._states, np.nan)
+        row = record.row
+        untargeted = np.full(self._states, np.nan)
         signals = row[: self._states], row[len(row) - self._others :]
         return record.step + (not self._realtime), np.concatenate([*signals, untargeted])
 

@@ -13,8 +13,10 @@ _MOST_ERRORS = 4  # states whose error from the set-point is shown
 
 def verdict(result: Result) -> tuple[bool, str]:
     """Whether no plant ran away, and one line on how the run went."""
-    summary, flags = result.summary, result.summary["flags"]
-    rehearsal, warnings = summary.get("rehearsal"), summary.get("check", {}).get("warnings")
+    summary = result.summary
+    flags = result.summary["flags"]
+    rehearsal = summary.get("rehearsal")
+    warnings = summary.get("check", {}).get("warnings")
     cause = (
         f"Beforehand, check said: {warnings[0]}" if warnings else "Try `netdeepc check` on its log"
     )
@@ -34,12 +36,15 @@ def verdict(result: Result) -> tuple[bool, str]:
         said += f". {column} ended {abs(summary['setpoint_error'][column]['final']):.2g} from its "
         said += "set-point" if result.scenario.has_setpoints else "target"
     count = len({event["text"] for event in summary["events"] if event["level"] != "info"})
-    return True, said + f", with {count} warning{'s' * (count != 1)}" * bool(count)
+    if count:
+        said += ", with 1 warning" if count == 1 else f", with {count} warnings"
+    return True, said
 
 
 def _worst_errors(result: Result) -> list[str]:
     """The states that have a set-point, the one farthest from it first, in spreads of the log."""
-    errors, log = result.summary["setpoint_error"], result.log
+    errors = result.summary["setpoint_error"]
+    log = result.log
     spreads = dict(zip(log.columns, log.values.std(axis=0))) if len(log) else {}
     return sorted(errors, key=lambda c: -abs(errors[c]["final"]) / (spreads.get(c) or 1.0))
 
@@ -53,8 +58,11 @@ def headline(result: Result) -> list[tuple[str, str]]:
     ]
     if not len(result.steps):
         return figures
-    distance, rehearsal = summary["distance_from_optimum"], summary.get("rehearsal", {})
-    errors, bill, ages = distances_to_target(result), summary["bill"], summary["plan_age"]
+    distance = summary["distance_from_optimum"]
+    rehearsal = summary.get("rehearsal", {})
+    errors = distances_to_target(result)
+    bill = summary["bill"]
+    ages = summary["plan_age"]
     figures += [
         ("steps", str(summary["steps"])),
         ("cost", f"{result.cost:.6g}{_over_plants(rehearsal.get('cost', ()))}"),

@@ -19,7 +19,8 @@ _ROLES = {
 
 class Signals:
     def __init__(self, result: Result) -> None:
-        self._result, self._index = result, {column: i for i, column in enumerate(result.columns)}
+        self._result = result
+        self._index = {column: i for i, column in enumerate(result.columns)}
         self._state_index = np.cumsum(result.scenario.is_state) - 1
         self._rehearsal = result.summary.get("rehearsal", {})
 
@@ -31,8 +32,10 @@ class Signals:
             groups = [self._lines(colour, *signal) for colour, signal in enumerate(found)]
             roles = {line.role for lines in groups for line in lines}
             keys = [text for role, text in _ROLES.items() if role in roles]
-            keys += ["shaded: other plants"] * any(lines[0].band is not None for lines in groups)
-            title += f" ({', '.join(keys)})" * bool(keys)
+            if any(lines[0].band is not None for lines in groups):
+                keys.append("shaded: other plants")
+            if keys:
+                title += f" ({', '.join(keys)})"
             if len(groups) > _MOST_LINES:
                 title += f", the {_MOST_LINES} liveliest of {len(groups)}"
                 groups.sort(key=lambda lines: -np.nan_to_num(lines[0].values).std())
@@ -42,7 +45,8 @@ class Signals:
 
     def _states(self, spec: AgentSpec) -> Iterator[tuple[str, list[tuple[str, Array]]]]:
         """The inner target is drawn only where it is not the user's set-point."""
-        result, changes = self._result, spec.state_bounds
+        result = self._result
+        changes = spec.state_bounds
         ends = np.array([(spec.x_min, spec.x_max), *((b.low, b.high) for b in changes)])
         ends = ends[np.searchsorted([b.step for b in changes], result.steps, "right")]
         for k, column in enumerate(spec.state_columns):
@@ -52,7 +56,9 @@ class Signals:
             if result.scenario.has_setpoints and np.isfinite(wanted).any():
                 guides.append(("setpoint", wanted))
                 target = np.where(np.isclose(target, wanted), np.nan, target)
-            yield column, guides + [("target", target)] * bool(np.nan_to_num(target).any())
+            if np.nan_to_num(target).any():
+                guides = [*guides, ("target", target)]
+            yield column, guides
 
     def _inputs(self, spec: AgentSpec) -> Iterator[tuple[str, list[tuple[str, Array]]]]:
         for column, *ends in zip(spec.input_columns, spec.u_min, spec.u_max):
@@ -62,7 +68,8 @@ class Signals:
         return ((column, []) for column in spec.disturbance_columns)
 
     def _lines(self, colour: int, column: str, guides: list[tuple[str, Array]]) -> list[Line]:
-        result, band = self._result, None
+        result = self._result
+        band = None
         if edges := self._rehearsal.get("bands", {}).get(column):
             times = np.array(self._rehearsal["steps"]) * result.scenario.sample_time
             band = times, np.array(edges[0]), np.array(edges[1])

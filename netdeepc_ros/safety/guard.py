@@ -36,7 +36,8 @@ class Guard:
     """Runs on a steady clock, and sends through its ``owner``. ``advance`` is due at ``wake``."""
 
     def __init__(self, scenario: Scenario, owner: Machine) -> None:
-        self._owner, self._period = owner, scenario.sample_time
+        self._owner = owner
+        self._period = scenario.sample_time
         self._safe: Array = scenario.agents[owner.name].u_safe
         self.actuators = {
             topic: Actuator(topic, [float(spec.u_safe[index]) for spec, index, _ in entries])
@@ -44,9 +45,14 @@ class Guard:
             if any(spec.name == owner.name for spec, _, _ in entries)
         }
         self._last: Input | None = None
-        self._last_is_safe, self._is_new = True, False
-        self._now = self._resend_at = self._probe_at = self._unserved_at = -math.inf
-        self._parting_until = self._stale_at = math.inf
+        self._last_is_safe = True
+        self._is_new = False
+        self._now = -math.inf
+        self._resend_at = -math.inf
+        self._probe_at = -math.inf
+        self._unserved_at = -math.inf
+        self._parting_until = math.inf
+        self._stale_at = math.inf
         self.wake = -math.inf if self.actuators else math.inf
 
     @property
@@ -54,7 +60,8 @@ class Guard:
         """Why this agent's inputs would not reach an actuator, if so."""
         grace = max(SILENT_PERIODS * self._period, 0.1)  # a late watchdog need not end the group
         for actuator in self.actuators.values():
-            report, topic = actuator.report, actuator.shown_as
+            report = actuator.report
+            topic = actuator.shown_as
             if not report or self._now > actuator.lease_end + grace:
                 return f"the watchdog for {topic} is not running"
             if not report.subscribed:
@@ -84,7 +91,8 @@ class Guard:
 
     def sent(self, message: Input) -> None:
         """Take note of an input that has left, in order to repeat it until it is confirmed."""
-        self._last, self._is_new = message, True
+        self._last = message
+        self._is_new = True
         self._last_is_safe = message.data.tolist() == self._safe.tolist()
         if self.actuators:
             self.wake = -math.inf
@@ -95,7 +103,8 @@ class Guard:
             self._owner.dropped["malformed"] += 1
             return Orders()
         actuator = self.actuators[report.topic]
-        actuator.report, actuator.lease_end = report, now + report.lease
+        actuator.report = report
+        actuator.lease_end = now + report.lease
         actuator.engaged |= report.engaged
         actuator.written = False
         foreign = report.owner not in (0, self._owner.run)
@@ -108,7 +117,8 @@ class Guard:
         return report is not None and report.subscribed and self._now < actuator.lease_end
 
     def _confirmed(self, actuator: Actuator) -> bool:
-        report, last = actuator.report, self._last
+        report = actuator.report
+        last = self._last
         if not last or not report:
             return not last
         taken = report.owner == self._owner.run and report.step >= last.step
@@ -134,9 +144,12 @@ class Guard:
 
     def _reach_watchdogs(self, now: float, latch: Orders) -> float:
         """Repeat the last input, or send a probe. Return when that is due next."""
-        owner, last, actuators = self._owner, self._last, self.actuators.values()
+        owner = self._owner
+        last = self._last
+        actuators = self.actuators.values()
         if self._is_new:
-            self._is_new, self._resend_at = False, now + self._period / 5
+            self._is_new = False
+            self._resend_at = now + self._period / 5
             self._stale_at = math.inf if self._last_is_safe else now + self._period
             if all(a.report and a.report.latch == latch for a in actuators):
                 self._probe_at = now + probe_interval(self._period)

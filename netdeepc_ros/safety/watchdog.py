@@ -58,18 +58,24 @@ class Watchdog(Machine):
         self, scenario: Scenario, topic: str, run: int, latch: Orders, *, driving: bool = False
     ) -> None:
         super().__init__(WATCHDOG, run, network_number(scenario.fingerprint))
-        self._topic, self._period = topic, scenario.sample_time
+        self._topic = topic
+        self._period = scenario.sample_time
         entries = scenario.commands[topic]
         self._sources = {spec.name: _Source(spec.u_safe.tolist()) for spec, _, _ in entries}
         self._entries = [(self._sources[spec.name], index) for spec, index, _ in entries]
         self._safe = [source.safe[index] for source, index in self._entries]
         self._clock: PlantClock | None = None
         self._interval = min(max(self._period / 2, LEAST_WAIT / 2), 0.1)
-        self._deaf_until = self._repeat_at = self._announce_at = -math.inf
-        self._awake, self._queued, self._stalled = math.inf, (-math.inf, 0.0), False
+        self._deaf_until = -math.inf
+        self._repeat_at = -math.inf
+        self._announce_at = -math.inf
+        self._awake = math.inf
+        self._queued = (-math.inf, 0.0)
+        self._stalled = False
         self._safe_since = math.inf
         self.shown_as = topic  # its name after remapping
-        self.latch, self.subscribed = Orders(), False
+        self.latch = Orders()
+        self.subscribed = False
         self.engaged = self.driving = driving
         self.take_latch(latch)
 
@@ -80,20 +86,28 @@ class Watchdog(Machine):
     def problems(self) -> list[str]:
         """What is wrong at present, for diagnostics."""
         found = [f"agent '{name}' is silent" for name, s in self._sources.items() if s.silent]
-        found += ["the clock has stopped"] * self._stalled
-        found += ["emergency stop"] * self.latch.latched
-        return found + [f"nothing subscribes to {self.shown_as}"] * (not self.subscribed)
+        if self._stalled:
+            found.append("the clock has stopped")
+        if self.latch.latched:
+            found.append("emergency stop")
+        if not self.subscribed:
+            found.append(f"nothing subscribes to {self.shown_as}")
+        return found
 
     def take_latch(self, orders: Orders) -> None:
-        before, self.latch = self.latch, self.latch.merged(orders.latch)
+        before = self.latch
+        self.latch = self.latch.merged(orders.latch)
         if self.latch == before:
             return
         if self.latch.latched and not before.latched:
             text = f"latched; only the safe input reaches {self.shown_as} until reset"
             self.records.append(Event("error", text))
         for source in self._sources.values():
-            source.inputs, source.report_at = None, -math.inf
-        self._repeat_at = self._announce_at = self.wake = -math.inf
+            source.inputs = None
+            source.report_at = -math.inf
+        self._repeat_at = -math.inf
+        self._announce_at = -math.inf
+        self.wake = -math.inf
 
     def see_clock(self, reading: float, now: float) -> None:
         self._clock = self._clock or PlantClock(self._period)
@@ -127,7 +141,9 @@ class Watchdog(Machine):
         if now < self._deaf_until:
             return
         if source.owner != message.run and now > source.heard + OWNERSHIP:
-            source.owner, source.position, source.inputs = message.run, (-1, False), None
+            source.owner = message.run
+            source.position = (-1, False)
+            source.inputs = None
             source.silent = False
         if source.owner != message.run:
             return
@@ -137,15 +153,19 @@ class Watchdog(Machine):
         self._report(message.sender, source, now)
         if isinstance(message, Input) and message.phase == END:
             # It has left in order: it is not silent, and its successor need not wait.
-            source.heard, source.inputs, source.expiry = -math.inf, None, math.inf
+            source.heard = -math.inf
+            source.inputs = None
+            source.expiry = math.inf
 
     def _take_input(self, message: Input, source: _Source, now: float) -> None:
         inputs = message.data.tolist()
         position = message.step, inputs == source.safe
         if position > source.position:
             barred = self.latch.latched or message.start <= self.latch.reset
-            source.position, source.inputs = position, None if barred else inputs
-            source.silent, self.engaged = False, True
+            source.position = position
+            source.inputs = None if barred else inputs
+            source.silent = False
+            self.engaged = True
             sent = self._plant_time(now) - self._queueing(now)
             source.expiry = sent + SILENT_PERIODS * self._period
             self._write(now)
@@ -241,7 +261,9 @@ class Watchdog(Machine):
         expired = [n for n, s in self._sources.items() if self._plant_time(now) >= s.expiry]
         for name in expired:
             source = self._sources[name]
-            source.inputs, source.expiry, source.silent = None, math.inf, True
+            source.inputs = None
+            source.expiry = math.inf
+            source.silent = True
             self._tell(f"agent '{name}' is silent")
         return bool(expired)
 

@@ -35,23 +35,27 @@ def read_agent(
             "and do not start with a digit"
         )
     field.only(KEYS)
-    states, inputs = field["states"].names("x", 1), field["inputs"].names("u")
+    states = field["states"].names("x", 1)
+    inputs = field["inputs"].names("u")
     disturbances = field["disturbances"].names("d")
     signals = states + inputs + disturbances
     if len(set(signals)) < len(signals):
         raise field.error("two signals share a name; give each state and input its own")
-    n, m = len(states), len(inputs)
+    n = len(states)
+    m = len(inputs)
     tuning = _tuning(field, states, inputs)
     tolerance = _tolerance(field["tolerance"], n)
     if not field["Q"].given:
         tuning["Q"] = np.diag(np.nan_to_num(tolerance, nan=1.0) ** -2.0)
-    u_min, u_max = tuning["u_min"], tuning["u_max"]
+    u_min = tuning["u_min"]
+    u_max = tuning["u_max"]
     rig = field["hardware"]
     hardware = read_hardware(rig, states, inputs, disturbances) if rig.given else None
     if hardware and m and not field["u_safe"].given:
         raise field["u_safe"].expected("the input that is safe to leave on this actuator")
     u_safe = read_input(field["u_safe"], u_min, u_max, np.clip(0.0, u_min, u_max))
-    gain, amplitude = collection["gain"][name], collection["amplitude"]
+    gain = collection["gain"][name]
+    amplitude = collection["amplitude"]
     amplitude = amplitude[name] if amplitude.is_mapping else amplitude
     optional = {"Q": field["Q"], "R": field["R"], "amplitude": amplitude}
     spec = AgentSpec(
@@ -104,13 +108,15 @@ def check_prices(field: Field, spec: AgentSpec, prices: Mapping[str, Array]) -> 
 
 
 def _tuning(field: Field, states: tuple[str, ...], inputs: tuple[str, ...]) -> dict[str, Any]:
-    n, m = len(states), len(inputs)
+    n = len(states)
+    m = len(inputs)
     u_min, u_max = read_bounds(field, "u", inputs)
     x_min, x_max = read_bounds(field, "x", states)
     du_max = field["du_max"].vector(m, np.inf)
     if (du_max <= 0).any():
         raise field["du_max"].error("must be above zero; use null for no rate limit")
-    Q, R = _weight(field["Q"], n, 1.0), _weight(field["R"], m, 1.0, definite=True)
+    Q = _weight(field["Q"], n, 1.0)
+    R = _weight(field["R"], m, 1.0, definite=True)
     values = Q, R, _weight(field["R_change"], m, 0.0), u_min, u_max, du_max, x_min, x_max
     return dict(zip(TUNABLE, values))
 

@@ -20,7 +20,8 @@ class TrueOptimum:
     def __init__(self, scenario: Scenario, specs: Sequence[AgentSpec] = ()) -> None:
         self._model = model = linear_model(scenario)
         self._start = initial_state(plant_of(scenario))
-        T, agents = scenario.control.horizon, specs or list(scenario.agents.values())
+        T = scenario.control.horizon
+        agents = specs or list(scenario.agents.values())
         self._n, self._m = n, m = model.B.shape
         self._T = T
         Q = model.C.T @ sparse.block_diag([spec.Q for spec in agents]) @ model.C
@@ -38,7 +39,9 @@ class TrueOptimum:
 
     def inputs(self, state: Array) -> Array:
         """The optimal u(0..T-1) from a true state, a row a step."""
-        n, m, T = self._n, self._m, self._T
+        n = self._n
+        m = self._m
+        T = self._T
         rhs = np.zeros(self._kkt.shape[0])
         rhs[T * (m + n) :][:n] = self._model.A @ state
         solution = self._factors.solve(rhs)
@@ -47,7 +50,8 @@ class TrueOptimum:
 
     def closed_loop(self, steps: int) -> tuple[Array, Array]:
         """The true states and inputs of a noise-free run from ``plant.x0``."""
-        states, inputs = [self._start], []
+        states = [self._start]
+        inputs = []
         for _ in range(steps):
             inputs.append(self.inputs(states[-1])[0])
             states.append(self._model.A @ states[-1] + self._model.B @ inputs[-1])
@@ -56,8 +60,10 @@ class TrueOptimum:
 
 def _lqr_gain(scenario: Scenario, specs: Sequence[AgentSpec]) -> Array:
     model = linear_model(scenario)
-    A, B = model.A.toarray(), model.B.toarray()
-    Q, R = block_diag(*(spec.Q for spec in specs)), block_diag(*(spec.R for spec in specs))
+    A = model.A.toarray()
+    B = model.B.toarray()
+    Q = block_diag(*(spec.Q for spec in specs))
+    R = block_diag(*(spec.R for spec in specs))
     P = solve_discrete_are(A, B, Q, R)
     return -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
 
@@ -70,7 +76,8 @@ def distance_from_optimum(
     ``specs`` have every weight. None when the scenario asks for more than ``TrueOptimum`` or LQR
     solves.
     """
-    plant, control = scenario.plant, scenario.control
+    plant = scenario.plant
+    control = scenario.control
     if plant is None or plant.tanks or plant.C or plant.offset:
         return None
     if any(spec.reference.rest is not Rest.ORIGIN for spec in specs):

@@ -27,7 +27,8 @@ class Figures(NamedTuple):
 
 def figures(scenario: Scenario, loop: Loop, log: Log, start: Mapping[str, float]) -> Figures:
     """From ``start`` to the first set-point."""
-    specs, columns = scenario.agents.values(), np.array(scenario.columns)
+    specs = scenario.agents.values()
+    columns = np.array(scenario.columns)
     spread = log.select(scenario.columns).values.std(axis=0)[scenario.is_state]
     wanted = np.concatenate([spec.reference.first.states for spec in specs])
     low, high = (np.concatenate([getattr(s, key) for s in specs]) for key in ("u_min", "u_max"))
@@ -37,18 +38,21 @@ def figures(scenario: Scenario, loop: Loop, log: Log, start: Mapping[str, float]
         return np.nan_to_num((states - wanted) / spread, nan=1e100)[:, aimed]
 
     states, inputs = loop.response(start, _LONGEST)
-    error, names = errors(states), columns[scenario.is_input]
+    error = errors(states)
+    names = columns[scenario.is_input]
     to_go = np.abs(error - error[-1]).max(axis=1, initial=0.0)
     settling = int(np.flatnonzero(to_go >= _SETTLED * to_go.max())[-1]) + 1 if to_go.any() else 0
     rests = settling < 0.8 * len(error)
     time = f"{(settling if rests else len(error)) * scenario.sample_time:.3g} s"
     lines = [f"  settles in {time} ({settling} steps)" if rests else f"  still moves after {time}"]
     warnings = []
-    first, last = np.linalg.norm(error[0]), np.linalg.norm(error[-len(error) // 10 :], axis=1).max()
+    first = np.linalg.norm(error[0])
+    last = np.linalg.norm(error[-len(error) // 10 :], axis=1).max()
     if aimed.any():
         k = np.flatnonzero(aimed)[np.abs(error[-1]).argmax()]
         miss = f"{columns[scenario.is_state][k]} ends {abs(states[-1, k] - wanted[k]):.2g} from"
-        lines[0] += f", and {miss} its target" * bool(last > _SETTLED)
+        if last > _SETTLED:
+            lines[0] += f", and {miss} its target"
         if last > max(_STUCK * first, 1.0) and scenario.control.terminal == "cost":
             warnings.append(
                 f"the closed loop does not reach its target: {miss} it after {time}; set "
@@ -69,7 +73,8 @@ def figures(scenario: Scenario, loop: Loop, log: Log, start: Mapping[str, float]
                 )
         noise = loop.input_noise()
         k = int((noise / spreads).argmax())
-        lines += [f"  sensor noise moves {names[k]} by {noise[k]:.2g}"] * bool(noise[k])
+        if noise[k]:
+            lines.append(f"  sensor noise moves {names[k]} by {noise[k]:.2g}")
         if (noise > _NOISY * (high - low)).any():
             k = int((noise / (high - low)).argmax())
             warnings.append(

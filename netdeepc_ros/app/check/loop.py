@@ -20,7 +20,9 @@ class Loop:
     """s⁺ = ``matrix`` s + constant, for as long as no bound binds."""
 
     def __init__(self, scenario: Scenario, law: LinearLaw, fits: Mapping[str, Fit]) -> None:
-        self._scenario, self._law, self._fits = scenario, law, fits
+        self._scenario = scenario
+        self._law = law
+        self._fits = fits
         self.plant = plant = state_space(fits)
         order, inputs = plant.B.shape
         self._decided = slice(order, order + inputs)
@@ -67,13 +69,17 @@ class Loop:
 
         If ``bounded`` the inputs are cut off at their bounds, which is cruder than a plan.
         """
-        law, plant, specs = self._law, self.plant, self._scenario.agents.values()
+        law = self._law
+        plant = self.plant
+        specs = self._scenario.agents.values()
         low, high, rate, applied = (
             np.concatenate([getattr(spec, key) for spec in specs])
             for key in ("u_min", "u_max", "du_max", "u_nominal")
         )
         z = np.concatenate([at_rest(fit, start) for fit in self._fits.values()])
-        memory, states, inputs = law.first.copy(), [], []
+        memory = law.first.copy()
+        states = []
+        inputs = []
         with np.errstate(all="ignore"):
             for step in range(steps):
                 decided = memory[: len(applied)]
@@ -81,7 +87,8 @@ class Loop:
                     decided[:] = decided.clip(applied - rate, applied + rate).clip(low, high)
                 states.append(z[plant.measured])
                 inputs.append(applied if self._scenario.control.delay else decided)
-                z, applied = plant.A @ z + plant.B @ inputs[-1] + plant.offset, decided
+                z = plant.A @ z + plant.B @ inputs[-1] + plant.offset
+                applied = decided
                 memory = law.transition @ memory + law.from_sensors @ z[plant.measured]
                 memory += law.constant
                 if step % _STRETCH == _STRETCH - 1 and _has_ended(np.array(states)):
@@ -92,14 +99,16 @@ class Loop:
         """Each input's standard deviation under the sensor noise of the log."""
         variances = [fit.predictor.noise.sensor for fit in self._fits.values()]
         sensors = np.sqrt(np.concatenate(variances))
-        order, spread = len(self.plant.A), self._law.from_sensors * sensors
+        order = len(self.plant.A)
+        spread = self._law.from_sensors * sensors
         if not sensors.any():
             return np.zeros(self.plant.B.shape[1])
         entry = np.vstack([self._push[:order] @ spread[: self._push.shape[1]], spread])
         power: Array = self.matrix
         covariance = entry @ entry.T
         for _ in range(_DOUBLINGS):
-            covariance, power = covariance + power @ covariance @ power.T, power @ power
+            covariance = covariance + power @ covariance @ power.T
+            power = power @ power
         return np.sqrt(np.abs(covariance.diagonal()[self._decided]))
 
     def largest_delta(self) -> float:
@@ -109,7 +118,8 @@ class Loop:
         taken over a grid of frequencies, and those of the loop's slowest poles.
         """
         triangle, basis = schur(self.matrix, output="complex")
-        into, out = basis.conj().T @ self._push, basis[self.plant.measured]
+        into = basis.conj().T @ self._push
+        out = basis[self.plant.measured]
         poles = triangle.diagonal()
         slowest = np.abs(np.angle(poles[np.argsort(-np.abs(poles))[:_FREQUENCIES]]))
         angles = np.append(np.geomspace(1e-5, np.pi, _FREQUENCIES), np.unique(slowest.round(9)))

@@ -22,12 +22,16 @@ from .figures import Figures, figures
 from .loop import Loop
 from .omissions import Omissions
 
-_LARGEST_LAW, _MOST_WORK = 900, 25_000  # directions to try, and that times the agents
+_LARGEST_LAW = 900  # directions to try
+_MOST_WORK = 25_000  # those directions times the agents
 _LARGEST_FRONT = 200 << 20  # bytes of the solver's largest matrix
-_REFITS, _FEWEST_REFITS, _REFIT_WORK = 20, 10, 2e8  # the work of each is the loop's order cubed
+_REFITS = 20
+_FEWEST_REFITS = 10
+_REFIT_WORK = 2e8  # of all refits; that of each is the loop's order cubed
 _DOUBTFUL = 0.1  # share of unstable refits
 # Growth in a step that counts as none: rounding, and at most what a noisy log cannot resolve.
-_ROUNDING, _UNRESOLVED = 1e-4, 2e-3
+_ROUNDING = 1e-4
+_UNRESOLVED = 2e-3
 
 
 @dataclass
@@ -81,7 +85,8 @@ class Trials:
 
         Raises InputError if the solver cannot be set up.
         """
-        scenario, fits = self._scenario, self._fits
+        scenario = self._scenario
+        fits = self._fits
         calm = found = self._close(scenario, fits)
         if found.doubtful and not all(fit.predictor.exact for fit in fits.values()):
             # A growing error surprises the estimators, and they then trust the sensors more.
@@ -112,15 +117,15 @@ class Trials:
                 f"the closed loop is unstable on {refits.count(False)} of {len(refits)} refits: "
                 "the log does not pin the plant down well enough for this controller; log more "
                 "samples with larger inputs"
-                + ", or set control.terminal: infinite"
-                * self._would_be_gentler()
+                + (", or set control.terminal: infinite" if self._would_be_gentler() else "")
             )
         return judged
 
     def is_stable_with(self, **changes: Any) -> bool:
         """Whether these ``control`` settings hold the plant. Unknown counts as stable."""
         control = dataclasses.replace(self._scenario.control, **changes)
-        scenario, fits = dataclasses.replace(self._scenario, control=control), self._fits
+        scenario = dataclasses.replace(self._scenario, control=control)
+        fits = self._fits
         if not self.affordable:
             return True
         try:
@@ -162,7 +167,7 @@ class Trials:
     def _cure(self) -> str:
         """The first change that is seen to make the loop stable."""
         control = self._scenario.control
-        sweep = " and control.solver: sweep" * (control.solver == "flow")
+        sweep = " and control.solver: sweep" if control.solver == "flow" else ""
         if control.terminal != "infinite" and self.is_stable_with(terminal="infinite"):
             return f"set control.terminal: infinite{sweep}, which makes it stable"
         if control.delay and self.is_stable_with(delay=0):
